@@ -1,0 +1,28 @@
+# The portable network: small, and indifferent to mounting and range.
+seed_everything: 0
+data:
+  dataset: [sisfall, fallalld]
+  half_width_s: 2.5
+  rate_hz: 25
+  validation: 0.2
+  trigger_negatives: 3
+  balance: activities
+  epoch_windows: 8192
+  batch_size: 128
+  augment:
+    rotate_deg: 180
+    gain: 0.1
+    offset_g: 0.05
+    intensity: 0.3
+    clip_g: [2, 4, 8, 16]
+    warp: 0.2
+    shift_s: 0.4
+    min_rate_hz: 12
+    noise_g: 0.04
+model:
+  name: portable
+  lr: 1e-2
+  weight_decay: 0.05
+trainer:
+  max_epochs: 20
+  keep: last

@@ -1,0 +1,1 @@
+"""Errors, files, the console and registries: what every layer needs."""

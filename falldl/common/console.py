@@ -1,0 +1,85 @@
+"""Results go to stdout; notes, warnings and progress go to stderr. Nothing is read as markup."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+LOG_INTERVAL_S = 5.0
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    note(f"warning: {message}")
+
+
+def show(value: Any) -> str:
+    """Format one value for a table."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.4f}" if abs(value) < 1 else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.4g}"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(show, value))
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None = None) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    if not rows:
+        return
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    columns = columns or list(rows[0])
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*(show(row.get(column)) for column in columns))
+    width = None if sys.stdout.isatty() else 220
+    Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+
+
+@contextmanager
+def progress(title: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """Yield `advance(status="")`: a bar on a terminal, a line every few seconds in a log."""
+    if sys.stderr.isatty():
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeRemainingColumn(),
+        )
+        with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda status="": bar.update(task, advance=1, description=f"{title} {status}")
+        return
+
+    done, logged = 0, time.monotonic()
+
+    def advance(status: str = "") -> None:
+        nonlocal done, logged
+        done += 1
+        if time.monotonic() - logged >= LOG_INTERVAL_S:
+            logged = time.monotonic()
+            note(f"{title}: {done}/{total or '?'} {status}".rstrip())
+
+    yield advance
+
+
+def track(items: Iterable[T], title: str, total: int | None) -> Iterator[T]:
+    with progress(title, total) as advance:
+        for item in items:
+            yield item
+            advance()

@@ -1,0 +1,33 @@
+"""Text as editors and spreadsheets save it."""
+
+import codecs
+
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def find_encoding(head: bytes) -> str:
+    """Name the encoding of a file from its first bytes. What is not Unicode is read as cp1252."""
+    for mark, encoding in BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head[1:400:2].count(0) > len(head[:400]) / 4:
+        return "utf-16-le"
+    if head[0:400:2].count(0) > len(head[:400]) / 4:
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    """Decode a whole file, with LF for every kind of line end."""
+    text = content.decode(find_encoding(content), "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

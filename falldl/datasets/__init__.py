@@ -1,0 +1,1 @@
+"""Recordings: reading them, caching them, and cutting them into labelled windows."""

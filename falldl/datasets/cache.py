@@ -1,0 +1,194 @@
+"""The HDF5 cache of one dataset: whole recordings end to end, and an index of them as JSON."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from falldl.common.errors import FalldlError, first_line
+from falldl.common.files import atomic, check_format, to_json
+from falldl.datasets.reader import Log
+from falldl.datasets.recording import POSITIONS, Activity, Recording, Segment
+
+FORMAT_VERSION = 1
+CHUNK_ROWS, BATCH_ROWS = 1 << 14, 1 << 19
+DESCRIPTION = [item.name for item in fields(Recording) if item.name not in ("samples", "dataset")]
+
+
+def data_root() -> Path:
+    return Path(os.environ.get("FALLDL_DATA") or "data").expanduser()
+
+
+def cache_path(name: str) -> Path:
+    return data_root() / "cache" / f"{name}.h5"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A prepared dataset. Iterating it reads its recordings one at a time.
+
+    Attributes:
+        name: Its name.
+        content_hash: A hash of its samples and labels, the same wherever it was prepared.
+    """
+
+    name: str
+    content_hash: str
+    path: Path
+    index: list[dict[str, Any]] = field(compare=False, repr=False)
+    origin: dict[str, Any] = field(compare=False, repr=False)
+    log: Log = field(compare=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __iter__(self) -> Iterator[Recording]:
+        return self.recordings()
+
+    @property
+    def positions(self) -> list[str]:
+        """The positions it has: first the default one, the nearest to the waist."""
+        present = {entry["position"] for entry in self.index}
+        return [position for position in POSITIONS if position in present]
+
+    def recordings(self, positions: Sequence[str] = POSITIONS) -> Iterator[Recording]:
+        try:
+            with h5py.File(self.path, locking=False) as file:
+                if file.attrs["content_hash"] != self.content_hash:
+                    raise FalldlError(f"{self.path} was rebuilt while it was in use. Run the command again.")
+                samples = file["samples"]
+                for entry in self.index:
+                    if entry["position"] in positions:
+                        rows = samples[entry["start"] : entry["start"] + entry["rows"]]
+                        yield restore(entry, rows, self.name)
+        except OSError as error:
+            raise damaged(self.path, error) from error
+
+    def counts(self) -> dict[str, dict[str, Any]]:
+        """Count by position. A continuous recording has a trial for each labelled segment."""
+        counts = {}
+        for position in self.positions:
+            entries = [entry for entry in self.index if entry["position"] == position]
+            trials = [trial for entry in entries for trial in entry["segments"] or [entry]]
+            counts[position] = {
+                "recordings": len(entries),
+                "trials": len(trials),
+                "falls": sum(trial["activity"]["is_fall"] for trial in trials),
+                "subjects": len({entry["subject"] for entry in entries} - {None}),
+                "hours": round(sum(entry["rows"] / entry["rate_hz"] for entry in entries) / 3600, 4),
+            }
+        return counts
+
+
+def describe(recording: Recording) -> dict[str, Any]:
+    entry = {name: getattr(recording, name) for name in DESCRIPTION}
+    entry |= {"rate_hz": float(recording.rate_hz), "rows": len(recording.samples)}
+    return entry | {"activity": vars(recording.activity), "segments": list(map(asdict, recording.segments))}
+
+
+def restore(entry: dict[str, Any], samples: np.ndarray, dataset: str) -> Recording:
+    segments = tuple(Segment(s["start"], s["stop"], Activity(**s["activity"])) for s in entry["segments"])
+    known = {name: entry[name] for name in DESCRIPTION}
+    return Recording(samples, **known | {"activity": Activity(**entry["activity"]), "segments": segments}, dataset=dataset)
+
+
+class CarefulFile:
+    """Keeps a write error from HDF5, which crashes on one, and raises it afterwards."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.error: OSError | None = None
+        self.seek, self.tell, self.read, self.flush = file.seek, file.tell, file.read, file.flush
+
+    def write(self, content: memoryview) -> int:
+        written = 0
+        try:
+            while written < len(content) and not self.error:
+                written += self.file.write(content[written:])
+        except OSError as error:
+            self.error = error
+        return len(content)
+
+    def truncate(self, size: int) -> None:
+        try:
+            self.file.truncate(size)
+        except OSError as error:
+            self.error = error
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+
+def write_cache(path: Path, recordings: Iterable[Recording], origin: dict[str, Any], log: Log) -> None:
+    """Write recordings as they come. An error raised by `recordings` leaves any older cache in place."""
+    index, hashes = [], []
+    with atomic(path) as scratch, scratch.open("w+b", buffering=0) as raw:
+        careful = CarefulFile(raw)
+        with h5py.File(careful, "w") as file:
+            samples = file.create_dataset(
+                "samples", (0, 3), "<f4", maxshape=(None, 3), chunks=(CHUNK_ROWS, 3), fletcher32=True
+            )
+            for batch in batches(recordings):
+                start = end = len(samples)
+                for recording in batch:
+                    index.append(describe(recording) | {"start": end})
+                    hashes.append(recording_hash(recording))
+                    end += len(recording.samples)
+                samples.resize(end, axis=0)
+                samples[start:] = np.concatenate([recording.samples for recording in batch])
+                careful.check()
+            index.sort(key=lambda entry: (entry["name"], entry["position"]))
+            text = to_json({"index": index, "origin": origin, "log": asdict(log)}, indent=None)
+            file.create_dataset("metadata", data=np.frombuffer(text.encode(), np.uint8), compression="gzip")
+            file.attrs.update(format="falldl-cache", format_version=FORMAT_VERSION, content_hash=combine(hashes))
+        careful.check()
+
+
+def batches(recordings: Iterable[Recording]) -> Iterator[list[Recording]]:
+    """Group recordings, because HDF5 is slow at small writes."""
+    batch, rows = [], 0
+    for recording in recordings:
+        batch.append(recording)
+        if (rows := rows + len(recording.samples)) >= BATCH_ROWS:
+            yield batch
+            batch, rows = [], 0
+    if batch:
+        yield batch
+
+
+def recording_hash(recording: Recording) -> bytes:
+    return hashlib.sha256(to_json(describe(recording), None).encode() + recording.signal_hash).digest()
+
+
+def combine(hashes: list[bytes]) -> str:
+    return hashlib.sha256(b"".join(sorted(hashes))).hexdigest()
+
+
+def open_cache(path: Path) -> Dataset:
+    try:
+        with h5py.File(path, locking=False) as file:
+            ours = file.attrs.get("format") == "falldl-cache"
+            check_format(int(file.attrs["format_version"]) if ours else None, FORMAT_VERSION, path)
+            stored = json.loads(file["metadata"][:].tobytes())
+            content_hash = str(file.attrs["content_hash"])
+        return Dataset(path.stem, content_hash, path, stored["index"], stored["origin"], Log(**stored["log"]))
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(path, error) from error
+
+
+class DamagedCache(FalldlError):
+    """A cache that cannot be read, and may be rebuilt."""
+
+
+def damaged(path: Path, error: Exception) -> DamagedCache:
+    return DamagedCache(
+        f"The cache {path} is truncated, damaged or not HDF5 ({first_line(error)}). "
+        f"Rebuild it: falldl prepare {path.stem} SOURCE"
+    )

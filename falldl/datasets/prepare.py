@@ -1,0 +1,179 @@
+"""Building a dataset's cache, and keeping it in step with its source."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from falldl.common.console import note, warn
+from falldl.common.errors import FalldlError, unknown
+from falldl.common.files import locked
+from falldl.datasets.cache import DamagedCache, Dataset, cache_path, data_root, open_cache, write_cache
+from falldl.datasets.reader import Log, check_gravity
+from falldl.datasets.recording import Recording
+from falldl.datasets.registry import READERS
+from falldl.datasets.source import fingerprint
+
+NAME = re.compile(r"\w[\w.-]{0,63}")
+
+
+def prepare(name: str, source: str | Path | Iterable[Recording] | None = None, *, force: bool = False) -> Dataset:
+    """Build the cache of a dataset, unless it is up to date.
+
+    Args:
+        name: A registered dataset, or a new name for your own.
+        source: A folder or archive as downloaded, a manifest, or recordings. By default the
+            source it was last prepared from, else `$FALLDL_DATA/raw/NAME`.
+        force: Rebuild even an up-to-date cache.
+    """
+    name = check_name(name)
+    path = cache_path(name)
+    if source is None or isinstance(source, str | Path):
+        source = locate(name, source)
+    elif name in READERS:
+        raise FalldlError(f"{name} is a registered dataset. Give your own recordings another name.")
+    with locked(path.with_name(f".{name}.lock"), wait=True):
+        for leftover in path.parent.glob(f".{path.name}.*.partial"):
+            leftover.unlink()
+        log, cached = Log(), readable_cache(name)
+        if isinstance(source, Path):
+            if cached and not force and cached.origin.get("source") == str(source) and not is_stale(cached):
+                return cached
+            recordings, origin = read_source(name, source, log)
+        else:
+            recordings, origin = checked(source), {}
+        write_cache(path, distinct(recordings, log, name), origin, log)
+    return open_cache(path)
+
+
+def load_dataset(name: str) -> Dataset:
+    """Open a dataset by name, building a missing or stale cache from its files first."""
+    name = check_name(name)
+    try:
+        if cache_path(name).exists():
+            if not is_stale(dataset := open_cache(cache_path(name))):
+                return dataset
+            note(f"The files of {name} have changed since it was prepared.")
+    except DamagedCache as error:
+        if not raw_folder(name).exists():
+            raise
+        warn(str(error))
+    source = locate(name, None)
+    note(f"Preparing {name}" + ("" if name == "simulated" else f" from {source}"))
+    dataset = prepare(name, source)
+    if dataset.log.skipped:
+        warn(f"{len(dataset.log.skipped)} skipped in {name}; `falldl prepare {name}` lists them.")
+    return dataset
+
+
+def is_available(name: str) -> bool:
+    return name == "simulated" or cache_path(name).exists() or raw_folder(name).exists()
+
+
+def known_names() -> list[str]:
+    prepared = sorted(path.stem for path in (data_root() / "cache").glob("[!.]*.h5"))
+    return list(dict.fromkeys(READERS.names() + prepared))
+
+
+def raw_folder(name: str) -> Path:
+    return data_root() / "raw" / name
+
+
+def check_name(name: str) -> str:
+    if not NAME.fullmatch(name):
+        raise FalldlError(f"{name[:80]!r} cannot name a dataset. Use letters, digits, '-' and '_'.")
+    return name.lower()
+
+
+def readable_cache(name: str) -> Dataset | None:
+    try:
+        return open_cache(cache_path(name))
+    except DamagedCache:
+        return None
+
+
+def locate(name: str, source: str | Path | None) -> Path:
+    if name == "simulated":
+        return Path(name)
+    if source is not None:
+        if not (path := Path(source).expanduser()).exists():
+            raise FalldlError(f"There is no {path} (looked for {path.absolute()}). {instructions(name)}")
+        return path.resolve()
+    cached = readable_cache(name)
+    for path in (Path(cached.origin.get("source", "")) if cached else Path(), raw_folder(name)):
+        if path != Path() and path.exists():
+            return path.resolve()
+    if name not in known_names():
+        error = unknown("dataset", name, known_names())
+        raise FalldlError(f"{error} Looked in {data_root().absolute()}. {instructions(name)}")
+    raise FalldlError(
+        f"The files of {name} are missing: looked for {raw_folder(name).absolute()} "
+        f"(set FALLDL_DATA to look elsewhere). {instructions(name)}"
+    )
+
+
+def instructions(name: str) -> str:
+    if name not in READERS:
+        return f"For your own recordings run: falldl prepare {name} manifest.csv"
+    reader = READERS[name]
+    shortcut = f", or: falldl prepare {name} --download" if reader.download else ""
+    return f"{reader.how_to_get}. Then run: falldl prepare {name} FOLDER_OR_ZIP{shortcut}"
+
+
+def is_stale(dataset: Dataset) -> bool:
+    """A cache whose source is gone is never stale: it is all that is left."""
+    origin = dataset.origin
+    version = READERS[dataset.name].version if dataset.name in READERS else None
+    if dataset.name == "simulated":
+        return origin.get("reader_version") != version
+    if "source" not in origin or not Path(origin["source"]).exists():
+        return False
+    watched = [Path(file) for file in origin["watched"]]
+    return origin.get("reader_version") != version or origin["fingerprint"] != fingerprint(watched)
+
+
+def read_source(name: str, source: Path, log: Log) -> tuple[Iterable[Recording], dict[str, Any]]:
+    if name in READERS:
+        recordings, watched = READERS[name].recordings(source, log), [source]
+    else:
+        from falldl.datasets.manifest import Manifest
+
+        if source.is_dir() and not (source / "manifest.csv").exists():
+            raise FalldlError(f"{unknown('dataset', name, READERS.names())} {instructions(name)}")
+        manifest = Manifest(source / "manifest.csv" if source.is_dir() else source)
+        recordings, watched = manifest.recordings(log), [manifest.path, *manifest.files]
+    return recordings, {
+        "source": str(source),
+        "watched": list(map(str, watched)),
+        "fingerprint": fingerprint(watched),
+        "reader_version": READERS[name].version if name in READERS else None,
+    }
+
+
+def checked(recordings: Iterable[Recording]) -> Iterator[Recording]:
+    for number, recording in enumerate(recordings):
+        try:
+            check_gravity(recording.samples)
+        except FalldlError as error:
+            raise FalldlError(f"Recording {recording.name or number}: {error}. Check `units`.") from None
+        yield replace(recording, name=recording.name or f"{number:06d}")
+
+
+def distinct(recordings: Iterable[Recording], log: Log, dataset: str) -> Iterator[Recording]:
+    """Drop recordings whose samples repeat an earlier one's, and give the rest names of their own."""
+    first_with: dict[bytes, str] = {}
+    taken = set()
+    for recording in recordings:
+        content = recording.signal_hash
+        if content in first_with:
+            log.skip(recording.name, f"duplicate of {first_with[content]}")
+            continue
+        if (recording.name, recording.position) in taken:
+            recording = replace(recording, name=f"{recording.name}~{content.hex()[:8]}")
+        taken.add((recording.name, recording.position))
+        first_with[content] = recording.name
+        yield recording
+    if not taken:
+        example = "{file}: {reason}".format(**log.skipped[0]) if log.skipped else "there are no recordings"
+        raise FalldlError(f"Nothing of {dataset} could be read. {example}. Check that it is the original data.")

@@ -1,0 +1,139 @@
+"""What the registry knows about a dataset, and how its files become recordings."""
+
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from falldl.common.console import track
+from falldl.common.errors import FalldlError, first_line
+from falldl.datasets.recording import Recording
+from falldl.datasets.source import RawFile, Source
+from falldl.signals.grid import usable
+from falldl.signals.windows import smv
+
+T = TypeVar("T")
+R = TypeVar("R")
+THREADS = min(8, os.cpu_count() or 1)
+
+
+class Counts(NamedTuple):
+    """What a dataset's authors published, for one position."""
+
+    recordings: int | None
+    falls: int | None
+    subjects: int | None
+
+
+class Download(NamedTuple):
+    """Open files, and the content hash that their recordings must have."""
+
+    urls: tuple[str, ...]
+    content_hash: str
+
+
+@dataclass
+class Log:
+    """Everything that was not taken as it came."""
+
+    skipped: list[dict[str, str]] = field(default_factory=list)
+    repaired: list[dict[str, str]] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+
+    def skip(self, file: str, reason: str) -> None:
+        self.skipped.append({"file": file, "reason": reason})
+
+    def repair(self, file: str, reason: str) -> None:
+        self.repaired.append({"file": file, "reason": reason})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader:
+    """A dataset whose files falldl can read.
+
+    Attributes:
+        pattern: A regular expression that the end of a data file's path matches, whatever its case.
+        read: Turns one such file into recordings, given the match and the source (for label files).
+            It raises `FalldlError` for a file it cannot trust, and the whole file is skipped.
+        layout: An example path, for messages.
+        published: The authors' counts, by position.
+        tested_on: Whether the reader has been run on complete, partial or no real files.
+        cohort: A name shared by datasets that recorded the same people under the same ids.
+        snippets: Whether the recordings were cut around peaks, so that their hours mean nothing.
+        version: Raised when `read` changes, to make older caches stale.
+    """
+
+    pattern: str
+    read: Callable[[RawFile, re.Match[str], Source], Iterable[Recording]]
+    layout: str = ""
+    published: dict[str, Counts] = field(default_factory=dict)
+    credit: str = ""
+    terms: str = "unknown"
+    how_to_get: str = "Ask its authors"
+    tested_on: Literal["complete", "partial", "none", "simulated"] = "none"
+    download: Download | None = None
+    cohort: str | None = None
+    snippets: bool = False
+    version: int = 1
+
+    def recordings(self, path: Path, log: Log) -> Iterator[Recording]:
+        wanted = re.compile(f"(?:^|/)(?:{self.pattern})$", re.I)
+        with Source(path) as source:
+            for name, reason in source.refused:
+                log.skip(name, reason)
+            matches = [(file, match) for file in source.files if (match := wanted.search(file.name))]
+            log.ignored += [file.name for file in source.files if not wanted.search(file.name)]
+            if not matches:
+                packed = any(name.lower().endswith((".rar", ".7z")) for name in log.ignored)
+                remedy = "Unpack its .rar or .7z files first" if packed else "Give the download's folder or zip"
+                raise FalldlError(f"{path} holds no file like {self.layout or self.pattern}. {remedy}.")
+            results = in_threads(lambda found: self.read_whole(*found, source), matches)
+            for (file, match), result in zip(matches, track(results, "Reading", len(matches))):
+                if isinstance(result, str):
+                    log.skip(file.name, result)
+                    continue
+                for reason in file.repairs:
+                    log.repair(file.name, reason)
+                # The matched part names a recording, so that nesting does not change a dataset's hash.
+                stem = match.group().lstrip("/")
+                yield from (replace(r, name=f"{stem}#{r.name}" if r.name else stem) for r in result)
+
+    def read_whole(self, file: RawFile, match: re.Match[str], source: Source) -> list[Recording] | str:
+        """Return all of a file's recordings, or why it gives none."""
+        try:
+            recordings = list(self.read(file, match, source))
+            if not recordings:
+                return "it holds no accelerometer samples"
+            check_gravity(np.concatenate([recording.samples[:: 1 + len(recording.samples) // 256] for recording in recordings]))
+        except FalldlError as error:
+            return str(error).rstrip(".")
+        except (ValueError, LookupError, TypeError) as error:
+            return f"it does not have the expected layout ({first_line(error)})"
+        return recordings
+
+
+def check_gravity(samples: np.ndarray) -> None:
+    """Refuse samples in other units, from other columns, or without gravity."""
+    good = samples[usable(samples)]
+    if not len(good):
+        raise FalldlError("it holds no usable samples")
+    if not 0.4 <= (median := float(np.median(smv(good)))) <= 3:
+        raise FalldlError(f"its median magnitude is {median:.3g} g, not near 1 g: other units, or no gravity")
+
+
+def in_threads(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Map in order, a few items ahead, so that memory does not grow with their number."""
+    with ThreadPoolExecutor(THREADS) as pool:
+        ahead: deque[Future[R]] = deque()
+        for item in items:
+            ahead.append(pool.submit(work, item))
+            if len(ahead) > 4 * THREADS:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()

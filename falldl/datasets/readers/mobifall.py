@@ -1,0 +1,41 @@
+"""MobiFall 2.0: a phone loose in a trouser pocket, sampled irregularly."""
+
+from collections.abc import Iterator
+from re import Match
+
+from falldl.common.errors import FalldlError
+from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid
+from falldl.datasets.recording import STANDARD_GRAVITY, Recording
+from falldl.datasets.source import RawFile, Source
+
+ACTIVITIES = activities(
+    basic="STD SCH SIT CHU LYI",
+    standard="STU STN CSI CSO SLH SBW SLW SRH",
+    sporting="JOG JUM SBE",
+    walking="WAL",
+    forward="FOL FKL",
+    backward="BSC",
+    lateral="SDL",
+)
+
+
+def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording]:
+    _, marker, body = file.text().partition("@DATA")
+    if not marker:
+        raise FalldlError("it has no '@DATA' line")
+    rows = numbers(body, columns=4)
+    samples, rate = on_grid(file, (rows[:, 0] - rows[0, 0]) / 1e9, rows[:, 1:] / STANDARD_GRAVITY)
+    yield Recording(samples, rate, look_up(ACTIVITIES, match["code"]), match["subject"], "pocket")
+
+
+READER = Reader(
+    pattern=r"(?P<code>[A-Z]{3})_acc_(?P<subject>\d+)_\d+\.txt",
+    read=read,
+    layout="sub1/FALLS/FOL/FOL_acc_1_1.txt",
+    published={"pocket": Counts(630, 288, 24)},
+    credit="the BMI lab, Hellenic Mediterranean University",
+    terms="signed agreement; non-commercial; not to be passed on",
+    how_to_get="Request it at bmi.hmu.gr/the-mobifall-and-mobiact-datasets-2",
+    cohort="mobi",
+)

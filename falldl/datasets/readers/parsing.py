@@ -1,0 +1,139 @@
+"""What several readers need: strict number tables, timestamps, label runs, workbooks, MATLAB files."""
+
+import io
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from falldl.common.errors import FalldlError, first_line
+from falldl.datasets.recording import Activity, Segment, check_rate
+from falldl.datasets.source import RawFile
+from falldl.datasets.tables.workbook import sheet_rows
+from falldl.signals import grid
+
+MAX_GRID_GROWTH = 20  # grid points per sample; more means a broken clock
+
+
+def fall(name: str, direction: str | None = None) -> Activity:
+    return Activity(name, is_fall=True, direction=direction)
+
+
+def activities(**groups: str) -> dict[str, Activity]:
+    """Build a code table from space-separated codes, grouped by effort, fall direction or kind."""
+    makers: dict[str, Callable[[str], Activity]] = {
+        "basic": lambda code: Activity(code, effort="basic"),
+        "standard": lambda code: Activity(code, effort="standard"),
+        "sporting": lambda code: Activity(code, effort="sporting"),
+        "walking": lambda code: Activity(code, effort="standard", walking=True),
+        "fast_walking": lambda code: Activity(code, effort="sporting", walking=True),
+        "near_falls": lambda code: Activity(code, effort="sporting", near_fall=True),
+        "forward": lambda code: fall(code, "forward"),
+        "backward": lambda code: fall(code, "backward"),
+        "lateral": lambda code: fall(code, "lateral"),
+        "vertical": lambda code: fall(code, "vertical"),
+        "other_falls": fall,
+    }
+    return {code.lower(): makers[group](code) for group, codes in groups.items() for code in codes.split()}
+
+
+def look_up(table: Mapping[str, Activity], code: object) -> Activity:
+    if (activity := table.get(str(code).lower())) is None:
+        raise FalldlError(f"{code!r} is not one of the dataset's activity codes")
+    return activity
+
+
+def numbers(
+    text: str | bytes, columns: int | None = None, separator: str = ",", keep: Sequence[int] = (), blanks: bool = False
+) -> np.ndarray:
+    """Parse a headerless table, or the columns in `keep`.
+
+    A row of another length, a word or (unless `blanks`) an empty cell refuses the whole table.
+    """
+    content = (text.encode() if isinstance(text, str) else text).strip(b" \r\n\x1a")
+    if separator == " ":
+        content, separator = b"\n".join(b",".join(line.split()) for line in content.splitlines()), ","
+    if not content:
+        raise FalldlError("it holds no samples")
+    width = content[:100_000].partition(b"\n")[0].count(separator.encode()) + 1
+    if columns not in (None, width):
+        raise FalldlError(f"it has {width} columns, not {columns}")
+    names = list(map(str, range(width)))
+    kept = [names[column] for column in keep] or names
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(content),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 26),
+            csv.ParseOptions(delimiter=separator, invalid_row_handler=lambda row: "error" if row.text.strip() else "skip"),
+            csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.float64())),
+        )
+    except pa.ArrowException as error:
+        raise FalldlError(f"it is damaged: {first_line(error)}") from error
+    values = np.column_stack([column.to_numpy() for column in table.columns])
+    if not blanks and not np.isfinite(values).all():
+        raise FalldlError(f"it is damaged: data row {np.isfinite(values).all(1).argmin() + 1} has an empty cell")
+    return values
+
+
+def named_columns(text: str, names: Sequence[str]) -> np.ndarray:
+    """Parse the named columns of a comma-separated table with one header line."""
+    header, _, body = text.lstrip().partition("\n")
+    found = header.replace('"', "").split(",")
+    return numbers(body, len(found), keep=column_numbers(found, names))
+
+
+def column_numbers(header: Sequence[object], names: Sequence[str]) -> list[int]:
+    found = [str(cell).strip().lower() for cell in header]
+    if missing := [name for name in names if name.lower() not in found]:
+        raise FalldlError(f"its header lacks the column {missing[0]!r}")
+    return [found.index(name.lower()) for name in names]
+
+
+def on_grid(
+    file: RawFile, times: np.ndarray, samples: np.ndarray, rate_hz: float | None = None
+) -> tuple[np.ndarray, float]:
+    """Put samples stamped in seconds on a uniform grid, at their own mean rate unless one is given."""
+    if len(np.unique(times)) < 2:
+        raise FalldlError("it has fewer than two timestamps")
+    rate_hz = rate_hz or round(grid.mean_rate(np.sort(times)), 2)
+    check_rate(rate_hz)
+    in_order = times >= np.maximum.accumulate(times)
+    if not in_order.all():
+        file.repairs.append(f"dropped {(~in_order).sum()} samples whose time goes back")
+    times, samples = grid.spread_bursts(times[in_order] - times[0], rate_hz), samples[in_order]
+    good = grid.usable(samples) & grid.rising(times)
+    ticks = grid.ticks_until(times[-1], rate_hz)
+    if not good.any() or ticks > MAX_GRID_GROWTH * len(times):
+        raise FalldlError(f"its clock is broken: {good.sum()} usable samples span {times[-1]:.0f} s")
+    if (np.diff(times[good]) > grid.longest_bridge(rate_hz)).any():
+        file.repairs.append(f"left gaps of over {grid.MAX_BRIDGE_S} s empty")
+    return grid.interpolate(times[good], samples[good], np.arange(ticks) / rate_hz, rate_hz), rate_hz
+
+
+def runs(labels: np.ndarray) -> Iterator[tuple[int, int, Any]]:
+    """Yield start, stop and label of each run of equal labels."""
+    edges = np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1, len(labels)].tolist()
+    return ((start, stop, labels[start]) for start, stop in pairwise(edges))
+
+
+def continuous(segments: Sequence[Segment]) -> dict[str, Any]:
+    """Give the `activity` and `segments` of a recording made of labelled stretches."""
+    has_fall = any(segment.activity.is_fall for segment in segments)
+    return {"activity": Activity("continuous", has_fall), "segments": tuple(segments)}
+
+
+def workbook(file: RawFile) -> list[list[Any]]:
+    return [row for row in sheet_rows(file.read()) if any(cell != "" for cell in row)]
+
+
+def matlab(file: RawFile) -> dict[str, np.ndarray]:
+    from scipy.io import loadmat
+
+    try:
+        variables = loadmat(io.BytesIO(file.read()))
+    except Exception as error:  # SciPy raises a dozen kinds for a damaged file
+        raise FalldlError(f"it is not a readable MATLAB file ({first_line(error)})") from error
+    return {name: value for name, value in variables.items() if not name.startswith("__")}

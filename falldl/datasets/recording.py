@@ -1,0 +1,127 @@
+"""One sensor's samples, and what is known about them."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from falldl.common.errors import FalldlError, unknown
+
+POSITIONS = ("waist", "pocket", "chest", "wrist", "neck", "thigh", "ankle", "head", "bag")
+EFFORTS = ("basic", "standard", "sporting")
+STANDARD_GRAVITY = 9.80665
+UNITS_PER_G = {"g": 1.0, "mg": 1000.0, "m/s2": STANDARD_GRAVITY}
+MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 10_000.0
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What a person did.
+
+    Attributes:
+        name: The dataset's own code or word for it.
+        is_fall: Whether it is a fall.
+        direction: Of a fall: forward, backward, lateral or vertical.
+        effort: Of an ADL: basic, standard or sporting (model-labelled after Santoyo-Ramón 2021, Table 10).
+        walking: Whether it is level walking.
+        near_fall: Whether it is a stumble or a loss of balance that did not end in a fall.
+    """
+
+    name: str
+    is_fall: bool = False
+    direction: str | None = None
+    effort: str | None = None
+    walking: bool = False
+    near_fall: bool = False
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One labelled stretch of a continuous recording: samples `start` up to, not including, `stop`."""
+
+    start: int
+    stop: int
+    activity: Activity
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One sensor's (n, 3) float32 samples in g, with gravity, on a uniform grid. A gap is NaN.
+
+    Attributes:
+        samples: The three axes.
+        rate_hz: Samples per second.
+        activity: The label of the whole recording, unless it has `segments`.
+        subject: Who wore the sensor, if known.
+        position: Where it was worn.
+        name: What tells it from the dataset's other recordings; by default its file.
+        dataset: The dataset it belongs to.
+        impact_s: The labelled time of a fall's impact.
+        onset_s: The labelled start of a fall.
+        up_axis: The axis that reads +1 g upright, such as `-y`.
+        segments: The trials of a continuous recording.
+    """
+
+    samples: np.ndarray = field(repr=False)
+    rate_hz: float
+    activity: Activity
+    subject: str | None = None
+    position: str = "waist"
+    name: str = ""
+    dataset: str = ""
+    impact_s: float | None = None
+    onset_s: float | None = None
+    up_axis: str | None = None
+    segments: tuple[Segment, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", np.ascontiguousarray(self.samples, np.float32))
+        if self.samples.ndim != 2 or self.samples.shape[1] != 3 or len(self.samples) < 2:
+            raise FalldlError(f"Samples have shape {self.samples.shape}. Give two or more rows of three axes.")
+        check_rate(self.rate_hz)
+        if self.position not in POSITIONS:
+            raise unknown("position", self.position, POSITIONS)
+        if self.impact_s is not None and not 0 <= self.impact_s <= self.seconds:
+            raise FalldlError(
+                f"The impact at {self.impact_s:g} s lies outside the recording's {self.seconds:g} s. "
+                "Count seconds from the first sample."
+            )
+        if any(not 0 <= segment.start < segment.stop <= len(self.samples) for segment in self.segments):
+            raise FalldlError(f"A labelled segment lies outside the recording's {len(self.samples)} rows.")
+
+    @classmethod
+    def from_array(
+        cls, samples: Any, rate_hz: float, is_fall: bool = False, *, units: str = "g", activity: str = "", **known: Any
+    ) -> "Recording":
+        """Make a recording from (n, 3) samples in g, mg or m/s2. `known` takes the other attributes."""
+        if known.get("subject") is not None:
+            known["subject"] = str(known["subject"])
+        label = Activity(activity or ("fall" if is_fall else "adl"), bool(is_fall))
+        return cls(np.asarray(samples, float) / UNITS_PER_G[parse_units(units)], rate_hz, label, **known)
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate_hz
+
+    @cached_property
+    def signal_hash(self) -> bytes:
+        return hashlib.sha256(self.samples.data).digest()
+
+    @property
+    def trials(self) -> tuple[Segment, ...]:
+        return self.segments or (Segment(0, len(self.samples), self.activity),)
+
+
+def check_rate(rate_hz: float) -> None:
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise FalldlError(f"A rate of {rate_hz:g} Hz is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. Check it.")
+
+
+def parse_units(text: str) -> str:
+    squeezed = "".join(c for c in text.lower().replace("²", "2") if c.isalnum())
+    units = {"ms2": "m/s2", "mss": "m/s2", "mps2": "m/s2", "msec2": "m/s2"}.get(squeezed, squeezed)
+    if units not in UNITS_PER_G:
+        raise unknown("unit", text, UNITS_PER_G)
+    return units

@@ -1,0 +1,27 @@
+"""Every dataset that falldl reads by name."""
+
+from falldl.common.registry import Registry
+from falldl.datasets.reader import Reader
+
+BUILT_IN = (
+    "sisfall",
+    "fallalld",
+    "umafall",
+    "tfall",
+    "wedafall",
+    "urfall",
+    "hapt",
+    "smartfall",
+    "erciyes",
+    "imufd",
+    "unimib",
+    "kfall",
+    "mobifall",
+    "mobiact",
+    "upfall",
+    "dlr",
+    "cogent",
+    "tst",
+    "simulated",
+)
+READERS = Registry[Reader]("dataset", {name: f"falldl.datasets.readers.{name}:READER" for name in BUILT_IN})

@@ -1,0 +1,1 @@
+"""Networks, their LightningModules, and shallow and one-class detectors."""

@@ -1,0 +1,81 @@
+"""The one-class autoencoder of Santoyo-Ramón, Casilari and Cano-García 2021, Table 3."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from falldl.datasets.windows import Windows
+from falldl.models.detector import Parts, Rule, SearchSpace, keep
+from falldl.models.inputs import FeatureSet, Inputs
+from falldl.models.network import Network
+from falldl.signals.windows import WindowSpec
+
+TARGET_ACTIVITY = 0.05  # of a hidden unit; MATLAB's default, as the paper names none
+
+
+class AutoencoderNet(nn.Module):
+    """One sigmoid hidden layer and a sigmoid output, stretched over the range of the training inputs."""
+
+    low: Tensor
+    span: Tensor
+
+    def __init__(self, inputs: int, hidden: int) -> None:
+        super().__init__()
+        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), nn.Sigmoid())
+        self.decoder = nn.Sequential(nn.Linear(hidden, inputs), nn.Sigmoid())
+
+    def forward(self, vectors: Tensor) -> tuple[Tensor, Tensor]:
+        """Return each vector's mean squared error, and the hidden activity."""
+        hidden = self.encoder((vectors - self.low) / self.span)
+        error = self.decoder(hidden) * self.span + self.low - vectors
+        return (error * error).mean(1), hidden
+
+
+class Autoencoder(Network):
+    class Settings(Network.Settings):
+        threshold: Rule = "gmean"
+        optimizer: Literal["adamw", "adam", "sgd"] = "adam"
+        lr: float = Field(3e-2, gt=0)
+        weight_decay: float = Field(0.0, ge=0)
+        features: FeatureSet = "bcdfgik"
+        hidden: int = Field(6, ge=1, le=1024)
+        l2: float = Field(1e-3, ge=0)
+        sparsity: float = Field(1.0, ge=0)
+
+    one_class = True
+    search_space: ClassVar[SearchSpace] = Network.search_space | {
+        "model.hidden": [6, 10, 12, 15],
+        "model.features": ["bcdfgik", "twelve", "posture"],
+    }
+
+    def __init__(self, settings: Any, spec: WindowSpec) -> None:
+        super().__init__(settings, spec)
+        self.inputs = Inputs(settings.features, spec)
+
+    def learn(self, parts: Parts) -> None:
+        vectors = self.inputs.fit(parts.train.adls, parts)
+        axis = None if self.settings.features == "raw" else 0
+        self.net = AutoencoderNet(vectors.shape[1], self.settings.hidden)
+        keep(self.net, low=vectors.min(axis), span=vectors.max(axis) - vectors.min(axis) + 1e-6)
+        parts.optimise(self, self.as_vectors(parts.train.adls), self.as_vectors(parts.validation.adls))
+
+    def as_vectors(self, windows: Windows) -> Windows:
+        """Compute the features once, not once an epoch."""
+        return replace(windows, x=self.inputs(torch.from_numpy(windows.x)).numpy()) if len(windows) else windows
+
+    def restore(self, arrays: Any) -> None:
+        self.net = AutoencoderNet(len(arrays["net.decoder.0.bias"]), self.settings.hidden)
+        super().restore(arrays)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return self.net(self.inputs(windows))[0]
+
+    def loss(self, vectors: Tensor, is_fall: Tensor) -> Tensor:
+        error, hidden = self.net(vectors)
+        activity, target = hidden.mean(0).clamp(1e-6, 1 - 1e-6), TARGET_ACTIVITY
+        divergence = target * torch.log(target / activity) + (1 - target) * torch.log((1 - target) / (1 - activity))
+        weights = sum(layer[0].weight.square().sum() for layer in (self.net.encoder, self.net.decoder))
+        return error.mean() + self.settings.l2 * weights / 2 + self.settings.sparsity * divergence.sum()

@@ -1,0 +1,115 @@
+"""What every model is: fitted on windows, a score for each, a threshold."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import nn
+
+from falldl import metrics
+from falldl.common.errors import FalldlError
+from falldl.common.settings import Section
+from falldl.datasets.windows import Windows
+from falldl.signals.windows import WindowSpec
+
+SCORING_BATCH = 256
+Rule = float | Literal["gmean", "specificity", "false_alarms"]  # a threshold, or how to choose one
+SearchSpace = dict[str, Any]  # a dotted key to a list of choices, or to {low, high, log}
+
+
+@dataclass(frozen=True)
+class Parts:
+    """All that a detector may learn from.
+
+    Attributes:
+        train: For weights.
+        validation: For early stopping.
+        deciding: For thresholds and selection: the validation windows, unless a paper's leak is on.
+        scaling: Only under a paper's leak: what scalers are fitted on in place of the training windows.
+        optimise: Trains a LightningModule on training and validation windows.
+        seed: For anything random.
+    """
+
+    train: Windows
+    validation: Windows
+    deciding: Windows
+    scaling: Windows | None
+    optimise: Callable[[Any, Windows, Windows], None]
+    seed: int
+
+
+class Detector(nn.Module):
+    """A model. `forward` maps (n, channels, length) windows in g to n scores; higher is more like a fall."""
+
+    class Settings(Section):
+        threshold: Rule = 0.5
+        specificity: float = Field(0.95, gt=0, le=1)
+        false_alarms_per_hour: float = Field(1.0, ge=0)
+
+    search_space: ClassVar[SearchSpace] = {}
+    one_class: ClassVar[bool] = False
+    not_exportable: ClassVar[str | None] = None  # the reason, for a model that has no ONNX form
+
+    def __init__(self, settings: Any, spec: WindowSpec) -> None:
+        super().__init__()
+        self.settings, self.spec, self.threshold = settings, spec, 0.5
+
+    def learn(self, parts: Parts) -> None:
+        raise NotImplementedError
+
+    def fit(self, parts: Parts) -> None:
+        falls = int(parts.train.is_fall.sum())
+        if falls == len(parts.train) or not (falls or self.one_class):
+            remedy = "Add a dataset with ADLs" if falls else "Add a dataset with falls, or use a one-class model"
+            raise FalldlError(f"The training windows hold no {'ADLs' if falls else 'falls'}. {remedy}.")
+        self.learn(parts)
+        self.eval()
+        self.threshold = self.choose_threshold(parts.deciding)
+
+    def choose_threshold(self, windows: Windows) -> float:
+        rule = self.settings.threshold
+        if isinstance(rule, float):
+            return rule
+        if windows.is_fall.all():
+            raise FalldlError(f"model.threshold: {rule} needs validation ADLs. Raise data.validation.")
+        score = self.score(windows.x, windows.info.person)
+        if rule == "gmean" and windows.is_fall.any():
+            return metrics.best_threshold(windows.is_fall, score)
+        return metrics.threshold_for_specificity(score[~windows.is_fall], self.settings.specificity)
+
+    def score(self, windows: np.ndarray, people: np.ndarray | None = None) -> np.ndarray:
+        """Score windows. `people` says whose each one is, for detectors that know their wearer."""
+        was_training, device = self.training, next(self.parameters(), torch.empty(0)).device
+        self.eval()
+        with torch.no_grad():
+            batches = torch.as_tensor(windows, dtype=torch.float32).split(SCORING_BATCH) if len(windows) else ()
+            score = torch.cat([torch.empty(0), *(self(batch.to(device)).cpu() for batch in batches)]).numpy()
+        self.train(was_training)
+        if not np.isfinite(score).all():
+            raise FalldlError("The model diverged: its scores are not finite. Lower model.lr.")
+        return score
+
+    def size(self) -> int:
+        """Count the parameters of a network, or the stored numbers of any other model."""
+        return sum(p.numel() for p in self.parameters()) or sum(b.numel() for b in self.buffers())
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: value.cpu().numpy() for name, value in self.state_dict().items()}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        tensors = {name: torch.tensor(value) for name, value in arrays.items()}
+        for name in tensors.keys() - self.state_dict().keys():
+            owner, _, table = name.rpartition(".")
+            self.get_submodule(owner).register_buffer(table, tensors[name])
+        self.load_state_dict(tensors)
+        self.eval()
+
+
+def keep(module: nn.Module, **tables: Any) -> None:
+    """Store what was fitted as buffers, so that it is saved without pickle and exported with the graph."""
+    for name, value in tables.items():
+        array = np.asarray(value)
+        module.register_buffer(name, torch.tensor(array.astype(np.float32) if array.dtype.kind == "f" else array))

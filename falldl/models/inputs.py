@@ -1,0 +1,64 @@
+"""From windows to the scaled vectors that feature models take, inside the exported graph."""
+
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from falldl.common.errors import FalldlError
+from falldl.datasets.windows import Windows
+from falldl.models.detector import Parts, keep
+from falldl.models.selection import rank_and_cluster, uncorrelated
+from falldl.signals.features.sets import compute
+from falldl.signals.windows import WindowSpec
+
+FeatureSet = Literal["bcdfgik", "twelve", "selected", "statistical", "posture", "raw"]
+
+
+class Inputs(nn.Module):
+    """Computes a feature set, keeps the selected columns, and z-scores them.
+
+    A raw window is scaled as a whole, so that distances between windows keep their shape.
+    """
+
+    up_axis: Tensor
+    columns: Tensor
+    mean: Tensor
+    std: Tensor
+
+    def __init__(self, features: FeatureSet, spec: WindowSpec) -> None:
+        super().__init__()
+        self.features, self.spec = features, spec
+        if spec.channels == "smv" and features not in ("raw", "statistical"):
+            raise FalldlError(f"The features {features} need three axes. Set data.channels: xyz.")
+
+    def unscaled(self, windows: Tensor) -> Tensor:
+        if self.features == "raw":
+            return windows.flatten(1)
+        return compute(self.features, windows, self.spec.rate_hz, int(self.up_axis))
+
+    def table(self, windows: Windows) -> np.ndarray:
+        return torch.cat([self.unscaled(batch) for batch in torch.from_numpy(windows.x).split(256)]).numpy()
+
+    def fit(self, train: Windows, parts: Parts) -> np.ndarray:
+        """Fit on the windows that the model will train on, and return their vectors."""
+        keep(self, up_axis=np.abs(train.adls.x.mean(2)).mean(0).argmax())
+        table = self.table(train)
+        reference = table if parts.scaling is None else self.table(parts.scaling)
+        if self.features == "raw":
+            keep(self, mean=reference.mean(), std=reference.std())
+            return (table - self.mean.numpy()) / self.std.numpy()
+        columns = np.arange(table.shape[1])
+        if self.features == "statistical":
+            columns = uncorrelated(reference)
+        elif self.features == "selected":
+            labelled = parts.scaling or parts.train
+            columns = rank_and_cluster(self.table(labelled), labelled.is_fall, parts.seed)
+        std = reference[:, columns].std(0)
+        keep(self, columns=columns, mean=reference[:, columns].mean(0), std=np.where(std > 1e-6, std, 1))
+        return (table[:, columns] - self.mean.numpy()) / self.std.numpy()
+
+    def forward(self, windows: Tensor) -> Tensor:
+        table = self.unscaled(windows)
+        return ((table if self.features == "raw" else table[:, self.columns]) - self.mean) / self.std

@@ -1,0 +1,47 @@
+"""Every model that a config can name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from falldl.common.errors import FalldlError
+from falldl.common.registry import Registry
+from falldl.models.detector import Detector
+from falldl.signals.windows import WindowSpec
+
+MODELS = Registry[type[Detector]](
+    "model",
+    {
+        "cnn4": "falldl.models.cnn4:FourBlockCNN",
+        "cnn2": "falldl.models.cnn2:TwoLayerCNN",
+        "portable": "falldl.models.portable:Portable",
+        "autoencoder": "falldl.models.autoencoder:Autoencoder",
+        "gmm": "falldl.models.one_class:GaussianMixture",
+        "parzen": "falldl.models.one_class:Parzen",
+        "oc_knn": "falldl.models.one_class:OneClassKNN",
+        "oc_svm": "falldl.models.one_class:OneClassSVM",
+        "nearest": "falldl.models.one_class:NearestNeighbour",
+        "lof": "falldl.models.one_class:LocalOutlierFactor",
+        "vote": "falldl.models.vote:Vote",
+        "knn": "falldl.models.supervised:KNN",
+        "svm": "falldl.models.supervised:SVM",
+        "mlp": "falldl.models.supervised:MLP",
+        "tree": "falldl.models.trees:DecisionTree",
+        "forest": "falldl.models.trees:RandomForest",
+        "adaboost": "falldl.models.trees:AdaBoost",
+        "three_stage": "falldl.models.three_stage:ThreeStage",
+        "abbate": "falldl.models.three_stage:Abbate",
+    },
+)
+
+
+def model_settings(section: Mapping[str, Any]) -> Detector.Settings:
+    """Check a config's `model` section against the settings of the model that it names."""
+    if not isinstance(section, Mapping) or not isinstance(section.get("name"), str):
+        raise FalldlError(f"Config key model.name is missing. Set it to one of: {', '.join(MODELS.names())}.")
+    values = {key: value for key, value in section.items() if key != "name"}
+    return MODELS[section["name"]].Settings.parse(values, "model.")
+
+
+def build(section: Mapping[str, Any], spec: WindowSpec) -> Detector:
+    settings = model_settings(section)
+    return MODELS[section["name"]](settings, spec)

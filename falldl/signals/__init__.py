@@ -1,0 +1,1 @@
+"""Resampling, peaks, windows and features, on plain arrays."""

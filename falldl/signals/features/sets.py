@@ -1,0 +1,102 @@
+"""The named feature sets. Each takes windows, their rate, and the axis that is vertical when upright."""
+
+from collections.abc import Callable
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from falldl.signals.features.statistics import (
+    STATISTICS,
+    TINY,
+    Array,
+    centred,
+    histogram,
+    maximum,
+    minimum,
+    norm,
+    steps,
+    variance,
+)
+
+IANVS_STATISTICS = list(STATISTICS)[:11]
+
+
+def angle(a: Array, b: Array) -> Array:
+    """Measure radians between vectors along axis 1, by a formula that keeps small angles in float32."""
+    a, b = a / (norm(a)[:, None] + TINY), b / (norm(b)[:, None] + TINY)
+    return 2 * array_namespace(a).atan(norm(a - b) / (norm(a + b) + TINY))
+
+
+def mean_autocorrelation(signal: Array) -> Array:
+    """Average the autocorrelation over all lags, each divided by its own number of terms."""
+    length = int(signal.shape[-1])
+    lags = np.subtract.outer(np.arange(length), np.arange(length))
+    weights = np.where(lags > 0, 1 / ((length - lags) * (length - 1)), 0)
+    deviation = centred(signal)
+    weighted = deviation @ array_namespace(signal).asarray(weights, dtype=signal.dtype)
+    return (weighted * deviation).sum(-1) / (variance(signal) + TINY)
+
+
+def santoyo(letters: str) -> Callable[[Array, float, int], list[Array]]:
+    """Choose among the twelve features of Santoyo-Ramón 2021, Table 5."""
+
+    def features(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+        magnitude = norm(windows)
+        formulas: dict[str, Callable[[], Array]] = {
+            "A": lambda: magnitude.mean(-1),
+            "B": lambda: norm(maximum(windows) - minimum(windows)),
+            "C": lambda: STATISTICS["std"](magnitude),
+            "D": lambda: angle(windows[..., 1:], windows[..., :-1]).mean(-1),
+            "E": lambda: abs(steps(magnitude)).mean(-1),
+            "F": lambda: norm(windows[:, [axis for axis in range(3) if axis != up_axis]]).mean(-1),
+            "G": lambda: maximum(magnitude),
+            "H": lambda: minimum(magnitude),
+            "I": lambda: STATISTICS["skewness"](magnitude),
+            "J": lambda: abs(windows).sum(1).mean(-1),
+            "K": lambda: (magnitude * magnitude).sum(-1),
+            "L": lambda: mean_autocorrelation(magnitude),
+        }
+        return [formulas[letter]() for letter in letters]
+
+    return features
+
+
+def ianvs(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+    magnitude = norm(windows)
+    return [STATISTICS[name](magnitude) for name in IANVS_STATISTICS] + histogram(magnitude, 10)
+
+
+def pool(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+    """Compute every statistic of each axis and of the SMV: 64 candidates for selection."""
+    signals = array_namespace(windows).concat([windows, norm(windows)[:, None]], axis=1)
+    columns = [statistic(signals) for statistic in STATISTICS.values()]
+    return [column[:, index] for column in columns for index in range(4)]
+
+
+def posture(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+    """Describe how far and how fast the body turned across the impact, however the sensor is mounted."""
+    xp, half = array_namespace(windows), int(windows.shape[-1]) // 2
+
+    def between(start_s: float, stop_s: float, signal: Array = windows) -> Array:
+        start = min(max(0, half + round(start_s * rate_hz)), 2 * half)
+        return signal[..., start : max(start + 1, half + round(stop_s * rate_hz) + 1)]
+
+    magnitude = norm(windows)
+    turn = angle(between(-2.5, -1.2).mean(-1), between(0.5, 1.5).mean(-1))
+    sudden_turn = angle(between(-1.0, -0.5).mean(-1), between(0.1, 0.6).mean(-1))
+    impact = xp.log(maximum(magnitude) + TINY)
+    descent = (1 - between(-0.8, 0, magnitude)).clip(0, 1).mean(-1)
+    return [turn * impact, sudden_turn * impact, turn * descent, turn, impact]
+
+
+FEATURE_SETS = {
+    "bcdfgik": santoyo("BCDFGIK"),
+    "twelve": santoyo("ABCDEFGHIJKL"),
+    "selected": pool,
+    "statistical": ianvs,
+    "posture": posture,
+}
+
+
+def compute(name: str, windows: Array, rate_hz: float, up_axis: int) -> Array:
+    return array_namespace(windows).stack(FEATURE_SETS[name](windows, rate_hz, up_axis), axis=1)

@@ -1,0 +1,71 @@
+"""Timestamped samples onto a uniform grid. A gap is NaN, never a line drawn across it."""
+
+import numpy as np
+
+MAX_BRIDGE_S = 0.5  # a shorter hole is interpolated
+MAX_SAMPLE_G = 1000.0
+
+
+def usable(samples: np.ndarray) -> np.ndarray:
+    """Mark the rows that are measurements. Loggers write NaN or all zeros for a lost packet."""
+    x, y, z = np.abs(samples).T
+    total = x + y + z
+    return (total > 0) & (total < MAX_SAMPLE_G)
+
+
+def hold(samples: np.ndarray) -> np.ndarray:
+    """Replace each lost row by the measurement before it, so that it looks like stillness."""
+    good = usable(samples)
+    if good.all():
+        return samples
+    return samples[np.maximum.accumulate(np.where(good, np.arange(len(good)), good.argmax()))]
+
+
+def mean_rate(times: np.ndarray) -> float:
+    """Estimate the rate from sorted times, leaving gaps out. Jitter, ties and bursts do not bias it."""
+    stamps, first_row = np.unique(times, return_index=True)
+    steps, rows = np.diff(stamps), np.diff(first_row)
+    if len(steps) > 2 and np.median(rows) > 1:  # a coarse clock: its first tick is only partly filled
+        steps, rows = steps[1:], rows[1:]
+    ordinary = steps <= max(MAX_BRIDGE_S, 1.5 * float(np.median(steps)))
+    typical = float(np.median(steps / rows))
+    on_beat = np.abs(steps / rows - typical) < 0.25 * typical
+    if on_beat.mean() > 0.9:  # a steady clock that drops a few samples
+        ordinary = on_beat
+    return float(rows[ordinary].sum() / steps[ordinary].sum())
+
+
+def rising(times: np.ndarray, after: float = -np.inf) -> np.ndarray:
+    """Mark the samples whose time exceeds every earlier one."""
+    return times > np.maximum.accumulate(np.r_[after, times[:-1]])
+
+
+def spread_bursts(times: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Space out samples that share a stamp or arrive together, as a radio or a coarse clock makes them."""
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.25 / rate_hz)
+    if len(starts) == len(times):
+        return times
+    sizes = np.diff(starts, append=len(times))
+    room = np.diff(times[starts], append=np.inf)
+    step = np.where(room < 1.5 * sizes / rate_hz, room / sizes, 1 / rate_hz)
+    rank = np.arange(len(times)) - np.repeat(starts, sizes)
+    return np.repeat(times[starts], sizes) + rank * np.repeat(step, sizes)
+
+
+def interpolate(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Read samples at rising `times` off at `ticks`, with NaN inside gaps."""
+    grid = np.empty((len(ticks), 3), np.float32)
+    for axis in range(3):
+        grid[:, axis] = np.interp(ticks, times, samples[:, axis])
+    for gap in np.flatnonzero(np.diff(times) > longest_bridge(rate_hz)):
+        grid[np.searchsorted(ticks, times[gap] + 1e-6) : np.searchsorted(ticks, times[gap + 1] - 1e-6)] = np.nan
+    return grid
+
+
+def longest_bridge(rate_hz: float) -> float:
+    return max(MAX_BRIDGE_S, 2.5 / rate_hz)
+
+
+def ticks_until(seconds: float, rate_hz: float) -> int:
+    """Count the grid points from time 0 to `seconds`."""
+    return int(seconds * rate_hz + 1e-4) + 1

@@ -1,0 +1,101 @@
+"""Rate conversion, for whole recordings and for streams. The output never depends on chunking."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+ZERO_CROSSINGS = 4  # the filter looks this many output samples ahead
+CUTOFF = 0.85  # of the output's Nyquist frequency
+SAME_RATE = 1e-6
+
+
+class Resampler(ABC):
+    """Turns (n, 3) chunks at one rate into chunks at another. Output sample k lies at time k / rate."""
+
+    lookahead: int  # input samples needed on either side of an output sample
+
+    def __init__(self, rate_in: float, rate_out: float) -> None:
+        self.step = 1.0 if abs(rate_in / rate_out - 1) < SAME_RATE else rate_in / rate_out
+        self.pending = np.empty((0, 3))
+        self.first = 0  # the input index of pending[0]
+        self.seen = 0
+        self.produced = 0
+
+    @abstractmethod
+    def values_at(self, positions: np.ndarray) -> np.ndarray:
+        """Compute the output at fractional positions in `pending`."""
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        if self.step == 1 or not len(samples):
+            return np.asarray(samples, np.float32)
+        if not self.seen:
+            self.pending, self.first = np.repeat(samples[:1], self.lookahead, 0), -self.lookahead
+        self.pending = np.concatenate([self.pending, samples], dtype=np.float64)
+        self.seen += len(samples)
+        return self.produce(self.seen - 1 - self.lookahead)
+
+    def flush(self) -> np.ndarray:
+        """End the input, as if its last sample repeated."""
+        if not self.seen:
+            return np.empty((0, 3), np.float32)
+        self.pending = np.concatenate([self.pending, np.repeat(self.pending[-1:], self.lookahead, 0)])
+        return self.produce(self.seen - 1)
+
+    def produce(self, last_input: int) -> np.ndarray:
+        stop = int(np.floor(last_input / self.step + 1e-9)) + 1
+        if stop <= self.produced:
+            return np.empty((0, 3), np.float32)
+        output = self.values_at(np.arange(self.produced, stop) * self.step - self.first)
+        self.produced = stop
+        spent = min(int(stop * self.step), self.seen - 1) - self.lookahead - self.first
+        self.pending, self.first = self.pending[spent:], self.first + spent
+        return output.astype(np.float32)
+
+
+class LowPass(Resampler):
+    """A Hann-windowed sinc against aliasing, then linear interpolation."""
+
+    def __init__(self, rate_in: float, rate_out: float) -> None:
+        super().__init__(rate_in, rate_out)
+        self.reach = round(ZERO_CROSSINGS * self.step) if self.step > 1 else 0
+        offsets = np.arange(-self.reach, self.reach + 1)
+        taps = np.sinc(offsets * CUTOFF / self.step) * np.hanning(2 * self.reach + 3)[1:-1]
+        self.taps = taps / taps.sum()
+        self.lookahead = self.reach + 1
+
+    def values_at(self, positions: np.ndarray) -> np.ndarray:
+        below = positions.astype(int)
+        weight = positions - below
+        below -= self.reach
+        output = np.empty((len(positions), 3))
+        for axis in range(3):
+            smooth = np.convolve(self.pending[:, axis], self.taps, "valid")
+            output[:, axis] = smooth[below] * (1 - weight) + smooth[below + 1] * weight
+        return output
+
+
+class Average(Resampler):
+    """IANVS 2020: the mean magnitude of the samples since the last tick, else the last sample.
+
+    The mean vector gives the direction, so that three axes come out whose SMV is the report's signal.
+    """
+
+    def __init__(self, rate_in: float, rate_out: float) -> None:
+        super().__init__(rate_in, rate_out)
+        self.lookahead = int(self.step) + 2
+
+    def values_at(self, positions: np.ndarray) -> np.ndarray:
+        stop = (positions + 1e-6).astype(int) + 1
+        start = np.minimum((positions - self.step + 1e-6).astype(int) + 1, stop - 1)
+        columns = np.column_stack([self.pending, np.linalg.norm(self.pending, axis=1)])
+        sums = np.add.reduceat(columns, np.column_stack([start, stop]).ravel())[::2]
+        direction = sums[:, :3] / np.maximum(np.linalg.norm(sums[:, :3], axis=1, keepdims=True), 1e-12)
+        return direction * (sums[:, 3] / (stop - start))[:, None]
+
+
+RESAMPLERS: dict[str, type[Resampler]] = {"lowpass": LowPass, "average": Average}
+
+
+def resample(samples: np.ndarray, rate_in: float, rate_out: float, method: str = "lowpass") -> np.ndarray:
+    resampler = RESAMPLERS[method](rate_in, rate_out)
+    return np.concatenate([resampler.push(samples), resampler.flush()])

@@ -1,0 +1,1 @@
+"""From a config to a fitted detector and its run folder."""

@@ -1,0 +1,123 @@
+"""The sections of a config, and their defaults."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from falldl.common.errors import unknown
+from falldl.common.recipes import override, read_recipe
+from falldl.common.settings import Fraction, Names, Section
+from falldl.datasets.recording import MAX_RATE_HZ, POSITIONS
+from falldl.models.registry import model_settings
+from falldl.signals.trigger import Trigger
+from falldl.training.splits import SPLITS
+
+Recipe = str | Path | Mapping[str, Any]
+
+
+class Augment(Section):
+    rotate_deg: float = Field(0, ge=0, le=180)
+    gain: Fraction = 0
+    offset_g: float = Field(0, ge=0)
+    intensity: Fraction = 0
+    clip_g: list[Annotated[float, Field(gt=0)]] = []
+    warp: Fraction = 0
+    shift_s: float = Field(0, ge=0)
+    min_rate_hz: float | None = Field(None, gt=0)
+    noise_g: float = Field(0, ge=0)
+
+
+class Data(Section):
+    dataset: Names = Field(min_length=1)
+    position: Names = []
+    half_width_s: float = Field(1.0, gt=0, le=600)
+    rate_hz: float | None = Field(None, gt=0, le=MAX_RATE_HZ)
+    channels: Literal["xyz", "smv"] = "xyz"
+    resampler: Literal["lowpass", "average"] = "lowpass"
+    min_std_g: float = Field(0, ge=0)
+    split: str = "subject"
+    folds: int = Field(5, ge=2, le=1000)
+    validation: float = Field(0.25, ge=0, le=0.9)
+    test_dataset: Names = []
+    test_position: Names = []
+    test_effort: Literal["basic", "standard", "sporting"] = "sporting"
+    leaks: list[Literal["scaler", "threshold"]] = []
+    trigger_negatives: int = Field(0, ge=0)
+    balance: Literal["none", "classes", "activities"] = "none"
+    epoch_windows: int | None = Field(None, ge=2)
+    batch_size: int = Field(64, ge=2)
+    num_workers: int = Field(0, ge=0, le=64)
+    augment: Augment = Augment()
+
+    @field_validator("position", "test_position")
+    @classmethod
+    def check_positions(cls, names: list[str]) -> list[str]:
+        for name in set(names) - {*POSITIONS, "all"}:
+            raise unknown("position", name, [*POSITIONS, "all"])
+        return names
+
+    @field_validator("split")
+    @classmethod
+    def check_split(cls, name: str) -> str:
+        SPLITS[name]
+        return name
+
+
+class Training(Section):
+    """`patience` and `keep` are falldl's own; the rest go to Lightning's Trainer."""
+
+    max_epochs: int = Field(20, ge=1)
+    patience: int | None = Field(None, ge=1)
+    keep: Literal["best", "last"] = "best"
+    accelerator: str = "auto"
+    devices: int | list[int] | Literal["auto"] = 1
+    num_nodes: int = Field(1, ge=1)
+    strategy: Literal["auto", "ddp"] = "auto"
+    precision: Literal["32-true", "16-mixed", "bf16-mixed", 32] = "32-true"
+    accumulate_grad_batches: int = Field(1, ge=1)
+    gradient_clip_val: float | None = Field(None, gt=0)
+    limit_train_batches: int | float | None = None
+    enable_progress_bar: bool = True
+
+
+class Triggering(Section):
+    peak_g: float = Field(Trigger.peak_g, gt=0)
+    guard_s: float = Field(Trigger.guard_s, gt=0)
+    refractory_s: float = Field(Trigger.refractory_s, ge=0, le=3600)
+
+    def build(self) -> Trigger:
+        return Trigger(**self.model_dump())
+
+
+class Config(Section):
+    seed_everything: int = Field(0, ge=0, lt=2**32)
+    data: Data
+    model: dict[str, Any]
+    trainer: Training = Training()
+    trigger: Triggering = Triggering()
+    study: dict[str, Any] = {}
+    tune: dict[str, Any] = {}
+
+    @field_validator("model")
+    @classmethod
+    def fill_model(cls, section: dict[str, Any]) -> dict[str, Any]:
+        settings = model_settings(section).model_dump()
+        return {"name": section["name"]} | settings
+
+    def to_recipe(self) -> dict[str, Any]:
+        """List every setting of one fit."""
+        return self.model_dump(exclude={"study", "tune"})
+
+    def changed(self, changes: Mapping[str, Any]) -> "Config":
+        return Config.parse(override(self.model_dump(), changes))
+
+
+def load_recipe(recipe: Recipe, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    values = override({}, recipe) if isinstance(recipe, Mapping) else read_recipe(recipe)
+    return override(values, overrides or {})
+
+
+def load_config(recipe: Recipe, overrides: Mapping[str, Any] | None = None) -> Config:
+    return Config.parse(load_recipe(recipe, overrides))

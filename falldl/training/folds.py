@@ -1,0 +1,156 @@
+"""From a config to windows, and to the folds that its protocol makes of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from falldl.common.errors import FalldlError
+from falldl.common.files import digest
+from falldl.datasets.cache import Dataset
+from falldl.datasets.prepare import load_dataset
+from falldl.datasets.windows import Windows, cut_windows, join
+from falldl.signals.trigger import Trigger
+from falldl.signals.windows import WindowSpec, smv
+from falldl.training.config import Config
+from falldl.training.splits import SHARING_PEOPLE, SPLITS, Split, no_test
+
+LEAKS = {
+    "scaler": "paper's protocol: scalers and feature selection saw the test data",
+    "threshold": "paper's protocol: the threshold is the best point of the test ROC",
+}
+
+
+@dataclass(frozen=True)
+class Fold:
+    name: str
+    train: Windows
+    validation: Windows
+    test: Windows
+
+    def fingerprint(self) -> str:
+        return digest([part.info.trial.tolist() for part in (self.train, self.validation, self.test)])
+
+
+class Folds:
+    """The folds of a config. `caveats` says how their scores may flatter a model."""
+
+    def __init__(self, config: Config, datasets: dict[str, Dataset] | None = None) -> None:
+        self.config, data = config, config.data
+        self.datasets = datasets or open_datasets(config)
+        sources, targets = ([self.datasets[name] for name in names] for names in (data.dataset, data.test_dataset))
+        if shared := set(data.dataset) & set(data.test_dataset):
+            raise FalldlError(f"{shared.pop()} is in both data.dataset and data.test_dataset. Keep it in one.")
+        self.positions = choose_positions(data.position, sources)
+        self.test_positions = choose_positions(data.test_position or self.positions, targets or sources)
+        rate = data.rate_hz or native_rate(sources, self.positions)
+        self.spec = WindowSpec(data.half_width_s, rate, data.channels, data.resampler)
+        if not self.spec.half:
+            raise FalldlError(f"A window of {self.spec} is one sample. Raise data.half_width_s or data.rate_hz.")
+        read = self.positions if targets else list(dict.fromkeys(self.positions + self.test_positions))
+        parts = [self.cut(source, read, data.trigger_negatives) for source in sources]
+        self.windows = join(parts + [self.cut(target, self.test_positions, 0) for target in targets])
+        self.trials = np.flatnonzero(~self.windows.info.extra)
+        self.splits = self.make_splits()
+
+    def cut(self, dataset: Dataset, positions: list[str], extras: int) -> Windows:
+        return cached_windows(dataset, tuple(positions), self.spec, self.config.trigger.build(), extras)
+
+    def make_splits(self) -> list[Split]:
+        data, info = self.config.data, self.windows.info[self.trials]
+        rng = np.random.default_rng(self.config.seed_everything)
+        source = np.isin(info.dataset, data.dataset)
+        if data.test_dataset:
+            splits = [split._replace(test=np.flatnonzero(~source)) for split in no_test(info[source], data, rng)]
+        else:
+            splits = list(SPLITS[data.split](info, data, rng))
+        trains, tests = np.isin(info.position, self.positions), np.isin(info.position, self.test_positions)
+        splits = [
+            Split(s.name, s.train[trains[s.train]], s.validation[trains[s.validation]], s.test[tests[s.test]])
+            for s in splits
+        ]
+        splits = [split for split in splits if len(split.train) and (len(split.test) or data.split == "none")]
+        if not splits:
+            raise FalldlError(f"data.split: {data.split} leaves nothing to train or test on. Choose another split.")
+        return splits
+
+    def __len__(self) -> int:
+        return len(self.splits)
+
+    def __getitem__(self, index: int) -> Fold:
+        split = self.splits[index]
+        return self.fold(split.name, *(self.trials[part] for part in split[1:]))
+
+    def fold(self, name: str, train: np.ndarray, validation: np.ndarray, test: np.ndarray) -> Fold:
+        """Gather windows by index. Lesser peaks join their trial, and only in training."""
+        windows = self.windows
+        if windows.info.extra.any():
+            trials = set(windows.info.trial[train])
+            train = np.flatnonzero([trial in trials for trial in windows.info.trial])
+        if floor := self.config.data.min_std_g:
+            train = train[smv(windows.x[train], 1).std(1) >= floor]
+        return Fold(name, windows[train], windows[validation], windows[test])
+
+    def inner(self, index: int, split: str, folds: int) -> list[Split]:
+        """Split one fold's training and validation trials again. Indices are into `windows`."""
+        outer = self.splits[index]
+        pool = self.trials[np.sort(np.r_[outer.train, outer.validation])]
+        data = self.config.data.model_copy(update={"folds": folds})
+        rng = np.random.default_rng(self.config.seed_everything)
+        return [Split(s.name, *(pool[part] for part in s[1:])) for s in SPLITS[split](self.windows.info[pool], data, rng)]
+
+    @property
+    def data_hashes(self) -> dict[str, str]:
+        return {name: dataset.content_hash for name, dataset in self.datasets.items()}
+
+    @property
+    def caveats(self) -> list[str]:
+        data, info = self.config.data, self.windows.info
+        found = [LEAKS[leak] for leak in data.leaks]
+        source = np.isin(info.dataset, data.dataset)
+        if data.test_dataset:
+            if shared := set(info.person[source]) & set(info.person[~source]):
+                found.append(f"the training and test datasets share {len(shared)} people")
+        elif data.split in SHARING_PEOPLE:
+            found.append(f"paper's protocol: the {data.split} split has the same people in training and test")
+        else:
+            unnamed = np.unique(info.dataset[info.subject == ""])
+            found += [f"{name} has no subject ids, so it is split by trial" for name in unnamed]
+        return found
+
+
+def open_datasets(config: Config) -> dict[str, Dataset]:
+    return {name: load_dataset(name) for name in config.data.dataset + config.data.test_dataset}
+
+
+def choose_positions(wanted: Sequence[str], datasets: Sequence[Dataset]) -> list[str]:
+    """Resolve `all`, or by default take the position nearest the waist that every dataset has."""
+    available = "; ".join(f"{dataset.name} has {', '.join(dataset.positions)}" for dataset in datasets)
+    present = list(dict.fromkeys(position for dataset in datasets for position in dataset.positions))
+    if "all" in wanted:
+        return present
+    if not wanted:
+        if common := [p for p in present if all(p in dataset.positions for dataset in datasets)]:
+            return common[:1]
+        raise FalldlError(f"The datasets share no position: {available}. List some in data.position.")
+    if any(not set(wanted) & set(dataset.positions) for dataset in datasets):
+        raise FalldlError(f"No recordings at the {' or '.join(wanted)}: {available}. Choose one of those positions.")
+    return [position for position in wanted if position in present]
+
+
+def native_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:
+    """Take the usual rate of the slowest sensor, so that no signal is invented."""
+    rates = [
+        [entry["rate_hz"] for entry in dataset.index if entry["position"] == position]
+        for dataset in datasets
+        for position in positions
+    ]
+    medians = [(float(np.median(group)), len(set(group)) == 1) for group in rates if group]
+    return min(rate if exact else float(round(rate)) for rate, exact in medians)
+
+
+@lru_cache(maxsize=48)
+def cached_windows(dataset: Dataset, positions: tuple[str, ...], spec: WindowSpec, trigger: Trigger, extras: int) -> Windows:
+    """Cut a dataset once per spec, however many folds, cells or trials ask for it."""
+    return cut_windows(dataset.recordings(positions), spec, trigger, extras)

@@ -1,0 +1,174 @@
+"""Fitting any detector on one fold."""
+
+import io
+import logging
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.plugins.io import TorchCheckpointIO
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+
+from falldl.common.errors import FalldlError, first_line
+from falldl.common.files import atomic
+from falldl.datasets.windows import Windows, join
+from falldl.models.detector import Detector, Parts
+from falldl.models.network import Network
+from falldl.models.registry import build
+from falldl.training.config import Config
+from falldl.training.datamodule import WindowDataModule
+from falldl.training.folds import Fold
+
+Epoch = dict[str, float]
+
+
+@dataclass
+class Session:
+    """How one fit is watched and stored.
+
+    Attributes:
+        on_epoch: Called with the network and its figures after each epoch. What it raises ends the fit.
+        checkpoint: Where to save the state after each epoch.
+        resume: A checkpoint to go on from.
+        history: The figures of every epoch so far.
+    """
+
+    on_epoch: Callable[[Network, Epoch], None] = lambda network, epoch: None
+    checkpoint: Path | None = None
+    resume: Path | None = None
+    history: list[Epoch] = field(default_factory=list)
+
+
+def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> Detector:
+    """Fit the config's model. The fold's test windows reach it only through `data.leaks`."""
+    torch.manual_seed(config.seed_everything)
+    detector = build(config.model, fold.train.spec)
+    watched, leaks = session or Session(), config.data.leaks
+
+    def optimise(network: Network, train: Windows, validation: Windows) -> None:
+        train_network(network, train, validation, config, watched if network is detector else Session())
+
+    deciding = fold.test if "threshold" in leaks else fold.validation
+    scaling = join([fold.train, fold.validation, fold.test]) if "scaler" in leaks else None
+    detector.fit(Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything))
+    return detector
+
+
+def train_network(network: Network, train: Windows, validation: Windows, config: Config, session: Session) -> None:
+    data = WindowDataModule(train, validation, config.data, config.seed_everything)
+    network.fall_share = data.fall_share
+    epochs = Epochs(config, session)
+    with quiet_lightning():
+        try:
+            trainer = Trainer(
+                **config.trainer.model_dump(exclude={"patience", "keep", "enable_progress_bar"}),
+                callbacks=[epochs],
+                plugins=[SafeCheckpoints()],
+                limit_val_batches=None if len(validation) else 0,
+                num_sanity_val_steps=0,
+                use_distributed_sampler=False,
+                logger=False,
+                enable_checkpointing=False,
+                enable_progress_bar=False,
+                enable_model_summary=False,
+            )
+        except (MisconfigurationException, ValueError) as error:
+            raise FalldlError(f"The trainer section cannot be used here: {first_line(error)}") from error
+        try:
+            trainer.fit(network, data, ckpt_path=session.resume, weights_only=True)
+        except SystemExit:
+            if trainer.interrupted:  # Lightning turns Ctrl-C into an exit
+                raise KeyboardInterrupt from None
+            raise
+    if epochs.best_weights and config.trainer.keep == "best":
+        network.load_state_dict(epochs.best_weights)
+
+
+class Epochs(Callback):
+    """Seeds each epoch, keeps the history and the best weights, stops early, and saves the state."""
+
+    def __init__(self, config: Config, session: Session) -> None:
+        self.config, self.session = config, session
+        self.best_weights: dict[str, torch.Tensor] = {}
+
+    def epochs_since_best(self) -> int:
+        losses = [epoch.get("val_loss", math.inf) for epoch in self.session.history]
+        return len(losses) - 1 - int(np.argmin(losses)) if min(losses, default=math.inf) < math.inf else 0
+
+    def on_train_start(self, trainer: Trainer, network: Any) -> None:
+        trainer.should_stop = self.epochs_since_best() >= (self.config.trainer.patience or math.inf)
+
+    def on_train_epoch_start(self, trainer: Trainer, network: Any) -> None:
+        seed = np.random.SeedSequence([self.config.seed_everything, trainer.current_epoch, trainer.global_rank])
+        torch.manual_seed(int(seed.generate_state(1)[0]))
+
+    def on_train_epoch_end(self, trainer: Trainer, network: Any) -> None:
+        if not (summary := network.epoch_summary()):
+            return
+        self.session.history.append(epoch := {"epoch": trainer.current_epoch + 1} | summary)
+        if not self.epochs_since_best():
+            self.best_weights = {name: value.detach().cpu().clone() for name, value in network.state_dict().items()}
+        self.on_train_start(trainer, network)
+        if self.session.checkpoint:
+            trainer.save_checkpoint(self.session.checkpoint, weights_only=False)
+        self.session.on_epoch(network, epoch)
+
+    def on_load_checkpoint(self, trainer: Trainer, network: Any, checkpoint: dict[str, Any]) -> None:
+        def shapes(state: dict[str, torch.Tensor]) -> dict[str, Any]:
+            return {name: value.shape for name, value in state.items()}
+
+        if shapes(checkpoint["state_dict"]) != shapes(network.state_dict()):
+            raise FalldlError(f"{self.session.resume} belongs to another model. Use the config that it was trained with.")
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"history": self.session.history, "best_weights": self.best_weights}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.session.history[:], self.best_weights = state["history"], state["best_weights"]
+
+
+class SafeCheckpoints(TorchCheckpointIO):
+    """Writes atomically, and reads tensors and plain values only."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        with atomic(Path(path)) as scratch, io.BytesIO() as content:
+            torch.save(checkpoint, content)
+            scratch.write_bytes(content.getvalue())
+
+    def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        return read_checkpoint(Path(path))
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        checkpoint["callbacks"]["Epochs"]["history"]
+    except Exception as error:  # torch raises many kinds for a damaged or unsafe file
+        raise FalldlError(
+            f"{path} is not a falldl checkpoint, or is damaged ({type(error).__name__}). Give a run's last.ckpt."
+        ) from error
+    return checkpoint
+
+
+def is_main_process() -> bool:
+    """Whether this process writes the run. Under DDP the others only train."""
+    ranks = ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID")
+    return all(os.environ.get(name, "0") == "0" for name in ranks)
+
+
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+        warnings.filterwarnings("ignore", category=FutureWarning)
+        yield
