@@ -13,11 +13,11 @@ data:
     rotate_deg: 180
     gain: 0.1
     offset_g: 0.05
-    intensity: 0.3
+    cut_off: 0.05
     clip_g: [2, 4, 8, 16]
-    warp: 0.2
+    warp: 0.1
     shift_s: 0.4
-    min_rate_hz: 12
+    min_rate_hz: 18
     noise_g: 0.04
 model:
   name: portable

@@ -37,6 +37,16 @@ def scores(is_fall: np.ndarray, score: np.ndarray, threshold: float | np.ndarray
     return found | {"auc": auc(is_fall, score)} | dict(zip(("tp", "fn", "tn", "fp"), counts.tolist()))
 
 
+def errors_by(group: np.ndarray, is_fall: np.ndarray, alarm: np.ndarray) -> list[dict[str, Any]]:
+    """Count missed falls and false alarms in each group, the worst first."""
+    rows = []
+    for name in np.unique(group):
+        tp, fn, tn, fp = confusion(is_fall[group == name], alarm[group == name]).tolist()
+        counts = {"falls": tp + fn, "missed": fn, "adls": tn + fp, "false_alarms": fp}
+        rows.append({"name": str(name), **counts, "error_rate": (fn + fp) / (tp + fn + tn + fp)})
+    return sorted(rows, key=lambda row: -row["error_rate"])
+
+
 def has_both_classes(is_fall: np.ndarray) -> bool:
     return bool(np.any(is_fall) and not np.all(is_fall))
 
@@ -73,8 +83,11 @@ def best_threshold(is_fall: np.ndarray, score: np.ndarray) -> float:
 
 def threshold_for_specificity(adl_scores: np.ndarray, specificity: float) -> float:
     """Find the lowest threshold that leaves this share of ADLs without an alarm."""
-    quiet = np.float32(np.quantile(adl_scores, specificity, method="inverted_cdf"))
-    return float(np.nextafter(quiet, np.float32(np.inf)))
+    return just_above(np.quantile(adl_scores, specificity, method="inverted_cdf"))
+
+
+def just_above(score: float) -> float:
+    return float(np.nextafter(np.float32(score), np.float32(np.inf)))
 
 
 def intervals(is_fall: np.ndarray, alarm: np.ndarray, person: np.ndarray) -> dict[str, list[float] | None]:
@@ -85,8 +98,7 @@ def intervals(is_fall: np.ndarray, alarm: np.ndarray, person: np.ndarray) -> dic
     fall, alarm = np.asarray(is_fall, bool), np.asarray(alarm, bool)
     counts = np.zeros((len(people), 4))
     np.add.at(counts, (member, np.where(fall, 0, 2) + (fall != alarm)), 1)
-    rng = np.random.default_rng(0)
-    drawn = np.stack([counts[rng.integers(len(people), size=len(people))].sum(0) for _ in range(2000)])
+    drawn = np.random.default_rng(0).multinomial(len(people), np.full(len(people), 1 / len(people)), 2000) @ counts
     return {
         name: None if np.isnan(values).all() else np.nanpercentile(values, [2.5, 97.5]).tolist()
         for name, values in rates(drawn).items()

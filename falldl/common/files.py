@@ -121,12 +121,12 @@ def locked(path: Path, wait: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def working_in(folder: Path, marker: str) -> Iterator[None]:
-    """Take an output folder: a new one, an empty one, or one whose `marker` file shows it is ours."""
+def working_in(folder: Path, markers: Sequence[str]) -> Iterator[None]:
+    """Take an output folder: a new one, an empty one, or one that a marker file shows to be ours."""
     if folder.is_file():
         raise FalldlError(f"{folder} is a file. Give --out a folder.")
     occupied = folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir())
-    if occupied and not any(folder.glob(marker)):
+    if occupied and not any((folder / marker).exists() for marker in markers):
         raise FalldlError(f"{folder} holds other files, which falldl leaves alone. Choose another --out.")
     with locked(folder / ".lock"):
         for leftover in folder.glob(".*.partial"):

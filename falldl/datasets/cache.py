@@ -86,6 +86,21 @@ class Dataset:
         return counts
 
 
+def choose_positions(wanted: Sequence[str], datasets: Sequence[Dataset]) -> list[str]:
+    """Resolve `all`, or by default take the position nearest the waist that every dataset has."""
+    available = "; ".join(f"{dataset.name} has {', '.join(dataset.positions)}" for dataset in datasets)
+    present = list(dict.fromkeys(position for dataset in datasets for position in dataset.positions))
+    if "all" in wanted:
+        return present
+    if not wanted:
+        if common := [p for p in present if all(p in dataset.positions for dataset in datasets)]:
+            return common[:1]
+        raise FalldlError(f"The datasets share no position: {available}. List some in data.position.")
+    if any(not set(wanted) & set(dataset.positions) for dataset in datasets):
+        raise FalldlError(f"No recordings at the {' or '.join(wanted)}: {available}. Choose one of those positions.")
+    return [position for position in wanted if position in present]
+
+
 def describe(recording: Recording) -> dict[str, Any]:
     entry = {name: getattr(recording, name) for name in DESCRIPTION}
     entry |= {"rate_hz": float(recording.rate_hz), "rows": len(recording.samples)}

@@ -12,6 +12,7 @@ import numpy as np
 from falldl.datasets.readers.parsing import activities
 from falldl.datasets.recording import Activity, Recording
 
+SIMULATED = "the signals are simulated, and say nothing about real people"
 RATE_HZ, SECONDS = 100, 10
 TIME = np.arange(RATE_HZ * SECONDS) / RATE_HZ
 HEADINGS = {"forward": 0.0, "lateral": np.pi / 2, "backward": np.pi}

@@ -13,6 +13,7 @@ from falldl import metrics
 from falldl.common.errors import FalldlError
 from falldl.common.settings import Section
 from falldl.datasets.windows import Windows
+from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 
 SCORING_BATCH = 256
@@ -55,7 +56,7 @@ class Detector(nn.Module):
 
     def __init__(self, settings: Any, spec: WindowSpec) -> None:
         super().__init__()
-        self.settings, self.spec, self.threshold = settings, spec, 0.5
+        self.settings, self.spec, self.threshold, self.trigger = settings, spec, 0.5, Trigger()
 
     def learn(self, parts: Parts) -> None:
         raise NotImplementedError
@@ -85,7 +86,7 @@ class Detector(nn.Module):
         was_training, device = self.training, next(self.parameters(), torch.empty(0)).device
         self.eval()
         with torch.no_grad():
-            batches = torch.as_tensor(windows, dtype=torch.float32).split(SCORING_BATCH) if len(windows) else ()
+            batches = torch.from_numpy(self.spec.checked(windows)).split(SCORING_BATCH) if len(windows) else ()
             score = torch.cat([torch.empty(0), *(self(batch.to(device)).cpu() for batch in batches)]).numpy()
         self.train(was_training)
         if not np.isfinite(score).all():

@@ -13,14 +13,6 @@ def usable(samples: np.ndarray) -> np.ndarray:
     return (total > 0) & (total < MAX_SAMPLE_G)
 
 
-def hold(samples: np.ndarray) -> np.ndarray:
-    """Replace each lost row by the measurement before it, so that it looks like stillness."""
-    good = usable(samples)
-    if good.all():
-        return samples
-    return samples[np.maximum.accumulate(np.where(good, np.arange(len(good)), good.argmax()))]
-
-
 def mean_rate(times: np.ndarray) -> float:
     """Estimate the rate from sorted times, leaving gaps out. Jitter, ties and bursts do not bias it."""
     stamps, first_row = np.unique(times, return_index=True)

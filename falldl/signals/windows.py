@@ -5,9 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from falldl.common.errors import FalldlError
+
+MAX_HALF = 100_000
+
 
 def smv(samples: np.ndarray, axis: int = -1) -> np.ndarray:
     """Compute the signal magnitude vector."""
+    if axis == -1:  # several times faster than a sum over a short last axis
+        return np.sqrt(np.einsum("...i,...i->...", samples, samples))
     return np.sqrt(np.square(samples).sum(axis))
 
 
@@ -27,6 +33,12 @@ class WindowSpec:
     channels: Literal["xyz", "smv"] = "xyz"
     resampler: Literal["lowpass", "average"] = "lowpass"
 
+    def __post_init__(self) -> None:
+        if not (self.half_width_s > 0 and self.rate_hz > 0 and self.half_width_s * self.rate_hz <= MAX_HALF):
+            raise FalldlError(f"A window of {self} is empty or over {2 * MAX_HALF:,} samples. Change its width or rate.")
+        if self.channels not in ("xyz", "smv") or self.resampler not in ("lowpass", "average"):
+            raise FalldlError("A window's channels are xyz or smv, and its resampler is lowpass or average.")
+
     @property
     def half(self) -> int:
         return round(self.half_width_s * self.rate_hz)
@@ -40,6 +52,12 @@ class WindowSpec:
         rows = np.asarray(centres, int)[:, None] + np.arange(-self.half, self.half + 1)
         windows = np.asarray(samples, np.float32)[rows.clip(0, len(samples) - 1)].transpose(0, 2, 1)
         return np.ascontiguousarray(windows if self.channels == "xyz" else smv(windows, 1)[:, None])
+
+    def checked(self, windows: np.ndarray) -> np.ndarray:
+        windows = np.ascontiguousarray(windows, np.float32)
+        if windows.shape[1:] != self.shape:
+            raise FalldlError(f"The windows have shape {windows.shape}, but {self} needs {('n', *self.shape)}.")
+        return windows
 
     def __str__(self) -> str:
         return f"±{self.half_width_s:g} s of {self.channels} at {self.rate_hz:g} Hz"

@@ -21,6 +21,10 @@ def augment(windows: Tensor, settings: Augment, rate_hz: float) -> Tensor:
     if settings.min_rate_hz and settings.min_rate_hz < rate_hz:
         step = 1 + uniform(1, 1).clamp(min=0) * (rate_hz / settings.min_rate_hz - 1)  # half keep their rate
         windows = read_at(read_at(windows, time * step), time / step)
+    if settings.cut_off:  # as when a recording starts just before the peak, or ends just after it
+        reach = (0.6 + uniform(0.4, 2)) * (length // 2)
+        reach = torch.where(uniform(1, 2).abs() < settings.cut_off, reach, length).round()
+        windows = read_at(windows, time.clamp(-reach[:, :1], reach[:, 1:]))
     if settings.intensity:
         magnitude = windows.norm(dim=1, keepdim=True).clamp(min=1e-3)
         windows = windows * magnitude ** uniform(settings.intensity, 1, 1)
@@ -37,6 +41,17 @@ def augment(windows: Tensor, settings: Augment, rate_hz: float) -> Tensor:
         limit = ranges[torch.randint(len(ranges), (count, 1, 1), device=windows.device)]
         windows = windows.clamp(-limit, limit)
     return windows
+
+
+def soften(windows: Tensor, is_fall: Tensor, share: float) -> tuple[Tensor, Tensor]:
+    """Replay some falls slowly and without their impact, as non-falls: a new posture alone is lying down."""
+    count, _, length = windows.shape
+    chosen = is_fall & (torch.rand(count, device=windows.device) < share)
+    speed, force = (low + span * torch.rand(count, 1, device=windows.device) for low, span in ((0.4, 0.35), (0.05, 0.25)))
+    slow = read_at(windows, (torch.arange(length, device=windows.device) - length // 2) * speed)
+    slow = torch.nn.functional.avg_pool1d(slow, 5, 1, 2, count_include_pad=False)
+    gentle = slow * slow.norm(dim=1, keepdim=True).clamp(min=1e-3) ** (force[:, None] - 1)
+    return torch.where(chosen[:, None, None], gentle, windows), is_fall & ~chosen
 
 
 def read_at(windows: Tensor, offsets: Tensor) -> Tensor:

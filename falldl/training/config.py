@@ -27,6 +27,8 @@ class Augment(Section):
     shift_s: float = Field(0, ge=0)
     min_rate_hz: float | None = Field(None, gt=0)
     noise_g: float = Field(0, ge=0)
+    cut_off: Fraction = 0
+    soften: Fraction = 0
 
 
 class Data(Section):

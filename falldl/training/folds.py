@@ -1,6 +1,6 @@
 """From a config to windows, and to the folds that its protocol makes of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,9 +8,11 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.common.files import digest
-from falldl.datasets.cache import Dataset
+from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import load_dataset
-from falldl.datasets.windows import Windows, cut_windows, join
+from falldl.datasets.recording import Recording
+from falldl.datasets.simulator import SIMULATED
+from falldl.datasets.windows import Windows, cut_windows, join, trial_name
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec, smv
 from falldl.training.config import Config
@@ -107,7 +109,7 @@ class Folds:
     @property
     def caveats(self) -> list[str]:
         data, info = self.config.data, self.windows.info
-        found = [LEAKS[leak] for leak in data.leaks]
+        found = [LEAKS[leak] for leak in data.leaks] + [SIMULATED] * ("simulated" in self.datasets)
         source = np.isin(info.dataset, data.dataset)
         if data.test_dataset:
             if shared := set(info.person[source]) & set(info.person[~source]):
@@ -124,19 +126,13 @@ def open_datasets(config: Config) -> dict[str, Dataset]:
     return {name: load_dataset(name) for name in config.data.dataset + config.data.test_dataset}
 
 
-def choose_positions(wanted: Sequence[str], datasets: Sequence[Dataset]) -> list[str]:
-    """Resolve `all`, or by default take the position nearest the waist that every dataset has."""
-    available = "; ".join(f"{dataset.name} has {', '.join(dataset.positions)}" for dataset in datasets)
-    present = list(dict.fromkeys(position for dataset in datasets for position in dataset.positions))
-    if "all" in wanted:
-        return present
-    if not wanted:
-        if common := [p for p in present if all(p in dataset.positions for dataset in datasets)]:
-            return common[:1]
-        raise FalldlError(f"The datasets share no position: {available}. List some in data.position.")
-    if any(not set(wanted) & set(dataset.positions) for dataset in datasets):
-        raise FalldlError(f"No recordings at the {' or '.join(wanted)}: {available}. Choose one of those positions.")
-    return [position for position in wanted if position in present]
+def recordings_of(windows: Windows) -> Iterator[Recording]:
+    """Read the recordings that lie wholly in a part of a split."""
+    trials = set(windows.info.trial)
+    for name in np.unique(windows.info.dataset):
+        for recording in load_dataset(name).recordings(list(np.unique(windows.info.position))):
+            if all(trial_name(recording, number + 1) in trials for number in range(len(recording.trials))):
+                yield recording
 
 
 def native_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:

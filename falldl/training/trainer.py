@@ -23,9 +23,10 @@ from falldl.datasets.windows import Windows, join
 from falldl.models.detector import Detector, Parts
 from falldl.models.network import Network
 from falldl.models.registry import build
+from falldl.runtime.events import threshold_for_budget
 from falldl.training.config import Config
 from falldl.training.datamodule import WindowDataModule
-from falldl.training.folds import Fold
+from falldl.training.folds import Fold, recordings_of
 
 Epoch = dict[str, float]
 
@@ -51,6 +52,7 @@ def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> 
     """Fit the config's model. The fold's test windows reach it only through `data.leaks`."""
     torch.manual_seed(config.seed_everything)
     detector = build(config.model, fold.train.spec)
+    detector.trigger = config.trigger.build()
     watched, leaks = session or Session(), config.data.leaks
 
     def optimise(network: Network, train: Windows, validation: Windows) -> None:
@@ -59,6 +61,9 @@ def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> 
     deciding = fold.test if "threshold" in leaks else fold.validation
     scaling = join([fold.train, fold.validation, fold.test]) if "scaler" in leaks else None
     detector.fit(Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything))
+    if detector.settings.threshold == "false_alarms":
+        budget = detector.settings.false_alarms_per_hour
+        detector.threshold = threshold_for_budget(detector, recordings_of(fold.validation), budget)
     return detector
 
 

@@ -1,0 +1,40 @@
+"""Fit a model and write its run folder."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from falldl.cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_config(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    parser.add_argument("--ckpt_path", help="go on from this last.ckpt")
+    parser.add_argument("--print_config", action="store_true", help="print every setting and stop")
+
+
+def run(args: Namespace) -> dict[str, Any]:
+    from falldl.common.recipes import find_recipe
+
+    changes = options.overrides(args)
+    find_recipe(args.config)  # before the seconds that torch takes to import
+    if args.print_config:
+        from falldl.training.config import load_config
+
+        return load_config(args.config, changes).to_recipe()
+    from falldl.training.fit import fit
+
+    fitted = fit(args.config, options.out_folder(args), changes, overwrite=args.overwrite, ckpt_path=args.ckpt_path)
+    if not fitted.metrics:  # a helper process of DDP
+        raise SystemExit(0)
+    return {"run": str(fitted.path)} | fitted.metrics
+
+
+def show(result: dict[str, Any]) -> None:
+    if "run" not in result:
+        from falldl.common.recipes import to_yaml
+
+        print(to_yaml(result), end="")
+        return
+    options.print_scores({part: result[part] for part in ("validation", "test")}, result["caveats"])
+    print(f"Wrote {result['run']}; open report.html there.")

@@ -1,0 +1,78 @@
+"""Arguments and output that several verbs share."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from falldl.common.console import print_table, show
+from falldl.common.errors import FalldlError
+
+MODEL_HELP = "a run folder, an .onnx file, or builtin"
+SCORE_COLUMNS = ("sensitivity", "specificity", "gmean", "f1", "auc", "tp", "fn", "tn", "fp")
+
+
+def add_config(parser: ArgumentParser) -> None:
+    parser.add_argument("--config", "-c", required=True, help="a YAML file, or the name of a shipped recipe")
+    parser.add_argument("--out", type=Path, help="the output folder (default: under runs/)")
+    parser.epilog = "Any config key can be overridden, as in --trainer.max_epochs 5 or --model.lr=1e-3."
+
+
+def add_workers(parser: ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, default=1, help="local processes, one thread each (default: 1)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
+
+
+def add_table(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading tables (each is inferred unless given)")
+    group.add_argument("--rate", type=float, metavar="HZ", help="samples per second; any time column is then ignored")
+    group.add_argument("--units", help="g, mg or m/s2")
+    group.add_argument("--columns", metavar="X,Y,Z", help="the axis columns, by name or by number from 1")
+    group.add_argument("--time-column", metavar="COLUMN", help="by name or by number from 1")
+    group.add_argument("--time-unit", help="s, ms, us, ns or day")
+    group.add_argument("--separator", help="one character, tab or space")
+    group.add_argument("--decimal", help="'.' or ','")
+    group.add_argument("--encoding", help="such as utf-8 or cp1252")
+    group.add_argument("--skip-rows", type=int, metavar="N", help="lines above the header")
+
+
+def table_hints(args: Namespace) -> Any:
+    from dataclasses import fields
+
+    from falldl.datasets.tables.hints import Hints
+
+    return Hints(**{field.name: getattr(args, field.name) for field in fields(Hints)})
+
+
+def overrides(args: Namespace) -> dict[str, Any]:
+    """Read `--key value` and `--key=value` pairs. Values are YAML."""
+    from falldl.common.recipes import parse_yaml
+
+    words, found = iter(args.overrides), {}
+    for word in words:
+        key, equals, text = word.removeprefix("--").partition("=")
+        value = text if equals else next(words, None)
+        if not word.startswith("--") or value is None or value.startswith("--"):
+            raise FalldlError(f"Cannot use the argument {word}. Override a config key as --section.key VALUE.")
+        found[key] = parse_yaml(value, f"The value of --{key}")
+    return found
+
+
+def out_folder(args: Namespace, prefix: str = "") -> Path:
+    return (args.out or Path("runs", prefix + Path(args.config).stem)).expanduser()
+
+
+def print_scores(rows: Mapping[str, Mapping[str, Any] | None], caveats: Iterable[str] = ()) -> None:
+    print_table([{"": name} | {key: row[key] for key in SCORE_COLUMNS} for name, row in rows.items() if row])
+    print_caveats(caveats)
+
+
+def print_caveats(caveats: Iterable[str]) -> None:
+    for caveat in dict.fromkeys(filter(None, caveats)):
+        print(f"Note: {caveat}.")
+
+
+def print_fields(result: Mapping[str, Any], keys: Iterable[str] | None = None) -> None:
+    keys = list(keys or result)
+    for key in keys:
+        print(f"{key.replace('_', ' '):{max(map(len, keys))}}  {show(result[key])}")

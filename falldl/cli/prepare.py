@@ -1,0 +1,67 @@
+"""Read a dataset's files, or a manifest of your own, into its cache."""
+
+from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from typing import Any
+
+from falldl.cli import options
+from falldl.common.console import print_table
+from falldl.common.console import show as printable
+from falldl.common.errors import FalldlError
+
+LISTED = 20
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", help="see: falldl datasets")
+    parser.add_argument("source", metavar="SOURCE", nargs="?", help="a folder, an archive or a manifest (default: $FALLDL_DATA/raw/NAME)")
+    parser.add_argument("--download", action="store_true", help="fetch the files first, where they are open")
+    parser.add_argument("--force", action="store_true", help="rebuild an up-to-date cache")
+    options.add_table(parser)
+
+
+def run(args: Namespace) -> dict[str, Any]:
+    from dataclasses import asdict
+
+    from falldl.datasets.prepare import prepare
+    from falldl.datasets.registry import READERS
+
+    if args.download and args.source:
+        raise FalldlError("Give a SOURCE or --download, not both.")
+    if args.download:
+        from falldl.datasets.download import download
+
+        args.source = download(args.name.lower())
+    dataset = prepare(args.name, args.source, force=args.force, hints=options.table_hints(args))
+    published = READERS[dataset.name].published if dataset.name in READERS else {}
+    return {
+        "dataset": dataset.name,
+        "cache": str(dataset.path),
+        "content_hash": dataset.content_hash,
+        "positions": dataset.counts(),
+        "published": {position: counts._asdict() for position, counts in published.items()},
+    } | asdict(dataset.log)
+
+
+def show(result: dict[str, Any]) -> None:
+    def beside(value: Any, published: Any) -> Any:
+        return value if published is None else f"{value} (published {published})"
+
+    print_table(
+        [
+            {"position": position} | {key: beside(n, result["published"].get(position, {}).get(key)) for key, n in counts.items()}
+            for position, counts in result["positions"].items()
+        ]
+    )
+    lines = [f"Skipped {entry['file']}: {entry['reason']}" for entry in result["skipped"][:LISTED]]
+    if result["skipped"]:
+        lines.append(f"{len(result['skipped'])} skipped in all" + "; --json lists them" * (len(result["skipped"]) > LISTED))
+    for title, entries in (("Repaired", result["repaired"]), ("Read", result["inferred"])):
+        files = defaultdict(list)
+        for entry in entries:
+            files[entry["reason"]].append(entry["file"])
+        for reason, names in list(files.items())[:LISTED]:
+            lines.append(f"{title} {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {reason}")
+    if ignored := result["ignored"]:
+        lines.append(f"Ignored {len(ignored)} other files, such as {ignored[0]}")
+    print(*map(printable, lines), f"Cache: {result['cache']}", sep="\n")

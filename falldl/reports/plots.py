@@ -1,0 +1,122 @@
+"""Plots of signals and of one model's results."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from falldl import metrics
+from falldl.common.errors import FalldlError
+from falldl.common.files import write_bytes
+
+INK, ACCENT, ALERT = "#1c2430", "#2a6fbb", "#c8402f"
+AXIS_COLOURS = ("#e08a3c", "#4f9d69", "#6a8fd8")
+PICTURE_FORMATS = ("png", "pdf", "svg")
+
+
+def canvas(width: float, height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure((width, height), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def render(figure: Figure, kind: str = "png") -> bytes:
+    for text in figure.findobj(Text):
+        text.set_parse_math("mathdefault" in text.get_text() or not text.get_text())  # a name may hold a $
+    with io.BytesIO() as content, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks
+        figure.savefig(content, format=kind, dpi=120)
+        return content.getvalue()
+
+
+def picture_format(path: Path) -> str:
+    if (kind := path.suffix.lower().lstrip(".")) not in PICTURE_FORMATS:
+        raise FalldlError(f"Cannot draw {path}. End its name in .png, .pdf or .svg.")
+    return kind
+
+
+def save(figure: Figure, path: Path) -> None:
+    write_bytes(path, render(figure, picture_format(path)))
+
+
+def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int = 3) -> Figure:
+    """Draw (title, times, samples of shape (n, 1 or 3)) panels, with the magnitude in black."""
+    rows = -(-len(panels) // columns)
+    figure, axes = canvas(11, 2.4 * rows + 0.2, rows, columns)
+    for panel, (title, times, samples) in zip(axes, panels):
+        if samples.shape[1] == 3:
+            for axis, colour in enumerate(AXIS_COLOURS):
+                panel.plot(times, samples[:, axis], colour, linewidth=0.7, label="xyz"[axis])
+        panel.plot(times, np.linalg.norm(samples, axis=1), INK, linewidth=1, label="SMV")
+        panel.set(xlabel="s", ylabel="g")
+        panel.set_title(title, fontsize=9)
+    for panel in axes[len(panels) :]:
+        panel.set_visible(False)
+    axes[0].legend(fontsize=7, ncols=2, frameon=False)
+    return figure
+
+
+def confusion_and_roc(is_fall: np.ndarray, score: np.ndarray, threshold: float) -> Figure:
+    figure, (matrix, curve) = canvas(8, 3.4, columns=2)
+    tp, fn, tn, fp = metrics.confusion(is_fall, score >= threshold)
+    counts = np.array([[tp, fn], [fp, tn]])
+    shares = counts / counts.sum(1, keepdims=True).clip(1)
+    matrix.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        matrix.text(column, row, count, ha="center", va="center", color="white" if shares[row, column] > 0.5 else INK)
+    matrix.set(xticks=[0, 1], xticklabels=["alarm", "no alarm"], yticks=[0, 1], yticklabels=["fall", "ADL"])
+    curve.set(xlabel="1 - specificity", ylabel="sensitivity", title="ROC")
+    if metrics.has_both_classes(is_fall):
+        false_rate, sensitivity, _ = metrics.roc(is_fall, score)
+        curve.plot(np.r_[0, false_rate], np.r_[0, sensitivity], ACCENT)
+        curve.plot(fp / (fp + tn), tp / (tp + fn), "o", color=ALERT, label="threshold")
+        curve.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def learning_curves(history: Sequence[Mapping[str, float]]) -> Figure:
+    has_quality = "val_gmean" in history[0]
+    figure, axes = canvas(4.5 + 4 * has_quality, 3, columns=1 + has_quality)
+    epochs = [epoch["epoch"] for epoch in history]
+    for key, label, colour in (("train_loss", "training", INK), ("val_loss", "validation", ACCENT)):
+        if key in history[0]:
+            axes[0].plot(epochs, [epoch[key] for epoch in history], ".-", color=colour, label=label)
+    axes[0].set(xlabel="epoch", ylabel="loss", yscale="log")
+    axes[0].legend(frameon=False)
+    if has_quality:
+        axes[1].plot(epochs, [epoch["val_gmean"] for epoch in history], ".-", color=ACCENT)
+        axes[1].set(xlabel="epoch", ylabel="validation G")
+    for panel in axes:
+        panel.xaxis.get_major_locator().set_params(integer=True)
+    return figure
+
+
+def alarms(times: np.ndarray, low: np.ndarray, high: np.ndarray, events: Sequence[tuple[float, float]], title: str) -> Figure:
+    """Draw the range of the SMV over time, and a line at each (time, score)."""
+    figure, (panel,) = canvas(11, 3.4)
+    panel.fill_between(times, low, high, color=INK, linewidth=0.7)
+    for time_s, score in events:
+        panel.axvline(time_s, color=ALERT, alpha=0.35, linewidth=4, zorder=0)
+        if len(events) <= 20:
+            panel.annotate(f" {score:.2f}", (time_s, 0.95), xycoords=("data", "axes fraction"), color=ALERT)
+    panel.set(xlabel="s", ylabel="SMV (g)", title=title)
+    return figure
+
+
+def operating_curve(points: Sequence[Mapping[str, Any]], threshold: float) -> Figure:
+    figure, (panel,) = canvas(6, 3.8)
+    rates, caught = (np.array([point[key] for point in points], float) for key in ("false_alarms_per_hour", "sensitivity"))
+    used = np.array([point["threshold"] == threshold for point in points])
+    panel.plot(rates, caught, ".-", color=ACCENT)
+    panel.plot(rates[used], caught[used], "o", color=ALERT, label="threshold")
+    panel.set_xscale("symlog", linthresh=1)
+    panel.set(xlabel="false alarms per hour", ylabel="sensitivity", xlim=(-0.05, None))
+    panel.legend(frameon=False, loc="lower right")
+    return figure

@@ -1,0 +1,1 @@
+"""Exported models at work: samples in, alarms out. Nothing here imports torch."""

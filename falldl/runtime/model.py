@@ -1,0 +1,118 @@
+"""An exported model, and the metadata that makes one file enough to run it."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from falldl import metrics
+from falldl.common.errors import FalldlError, first_line
+from falldl.common.files import check_format, to_json
+from falldl.datasets.windows import Windows
+from falldl.signals.trigger import Trigger
+from falldl.signals.windows import WindowSpec
+
+FORMAT_VERSION = 1
+BUILTIN = Path(__file__).with_name("builtin.onnx")
+INPUT, OUTPUT = "window", "score"
+SCORING_BATCH = 128
+MAX_MODEL_BYTES = 1 << 30
+
+
+class Scorer(Protocol):
+    """What evaluation and streaming need of a model, whether fitted or exported."""
+
+    spec: WindowSpec
+    trigger: Trigger
+    threshold: float
+
+    def score(self, windows: np.ndarray, people: np.ndarray | None = None) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Metadata:
+    spec: WindowSpec
+    trigger: Trigger
+    threshold: float
+    macs: int
+    provenance: dict[str, Any]
+
+    def to_properties(self) -> dict[str, str]:
+        values = {
+            "format_version": FORMAT_VERSION,
+            "window": asdict(self.spec) | {"samples": self.spec.shape[1]},
+            "units": "g",
+            "threshold": self.threshold,
+            "trigger": asdict(self.trigger),
+            "macs": self.macs,
+            "provenance": self.provenance,
+        }
+        return {f"falldl.{key}": to_json(value, None) for key, value in values.items()}
+
+    @classmethod
+    def from_properties(cls, properties: dict[str, str], where: str) -> "Metadata":
+        try:
+            values = {k.removeprefix("falldl."): json.loads(v) for k, v in properties.items() if k.startswith("falldl.")}
+            check_format(values.get("format_version"), FORMAT_VERSION, where)
+            window = values["window"]
+            spec = WindowSpec(float(window["half_width_s"]), float(window["rate_hz"]), window["channels"], window["resampler"])
+            trigger = Trigger(**{key: float(value) for key, value in values["trigger"].items()})
+            return cls(spec, trigger, float(values["threshold"]), int(values["macs"]), dict(values["provenance"]))
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise FalldlError(f"The metadata of {where} is damaged ({first_line(error)}). Export it again.") from error
+
+
+class ExportedModel:
+    """A model in ONNX Runtime, on one thread. Scoring and timing use the same session options.
+
+    Attributes:
+        spec: The windows it takes.
+        threshold: The lowest score that raises an alarm.
+        trigger: Which peaks of a stream it is shown.
+    """
+
+    def __init__(self, content: bytes, name: str = "the model") -> None:
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        try:
+            self.session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors share no other base
+            raise FalldlError(
+                f"{name} is truncated, damaged or not an ONNX model ({first_line(error)}). Export it again."
+            ) from error
+        self.content, self.name = content, name
+        self.metadata = Metadata.from_properties(self.session.get_modelmeta().custom_metadata_map, name)
+        self.spec, self.trigger, self.threshold = self.metadata.spec, self.metadata.trigger, self.metadata.threshold
+        if [(i.name, tuple(i.shape[1:])) for i in self.session.get_inputs()] != [(INPUT, self.spec.shape)]:
+            raise FalldlError(f"The input of {name} does not match its metadata ({self.spec}). Export it again.")
+
+    @classmethod
+    def load(cls, name: str | Path) -> "ExportedModel":
+        path = BUILTIN if name == "builtin" else Path(name).expanduser()
+        if not path.is_file():
+            raise FalldlError(f"There is no model {name}. Give a run folder, an .onnx file, or `builtin`.")
+        if path.stat().st_size > MAX_MODEL_BYTES:
+            raise FalldlError(f"{name} is larger than a model may be ({MAX_MODEL_BYTES >> 30} GiB). Check the path.")
+        return cls(path.read_bytes(), str(name))
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return self.metadata.provenance
+
+    def score(self, windows: np.ndarray, people: np.ndarray | None = None) -> np.ndarray:
+        """Score (n, channels, length) windows in g. Higher is more like a fall."""
+        windows = self.spec.checked(windows)
+        batches = (windows[start : start + SCORING_BATCH] for start in range(0, len(windows), SCORING_BATCH))
+        return np.concatenate([np.empty(0, np.float32), *(self.session.run([OUTPUT], {INPUT: b})[0] for b in batches)])
+
+
+def window_scores(model: Scorer, windows: Windows) -> metrics.Scores:
+    """Score a model on labelled windows, with 95 % intervals over people."""
+    score = model.score(windows.x, windows.info.person)
+    intervals = metrics.intervals(windows.is_fall, score >= model.threshold, windows.info.person)
+    return metrics.scores(windows.is_fall, score, model.threshold) | {"intervals": intervals}

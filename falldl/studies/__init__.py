@@ -1,0 +1,1 @@
+"""Evaluation, cross-validation, transfer and tuning, on one machine or many."""

@@ -1,0 +1,108 @@
+"""Running one cell over its folds, and storing its predictions."""
+
+import io
+import json
+import time
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from falldl import metrics
+from falldl.common.errors import FalldlError
+from falldl.common.files import check_format, to_json, write_bytes
+from falldl.datasets.windows import Windows
+from falldl.models.detector import Detector
+from falldl.studies.plan import Cell, combinations
+from falldl.training.config import Config
+from falldl.training.folds import Folds
+from falldl.training.trainer import fit_detector
+
+FORMAT_VERSION = 1
+TEXT_COLUMNS = ("dataset", "position", "person", "activity")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A cell's test predictions, a row each, and what is known of each fold."""
+
+    predictions: np.recarray  # fold, score, threshold, is_fall and TEXT_COLUMNS
+    about: dict[str, Any]
+
+    def save(self, path: Path) -> None:
+        about = to_json({"format_version": FORMAT_VERSION} | self.about, None)
+        with io.BytesIO() as content:
+            np.savez_compressed(content, predictions=self.predictions, about=np.array(about))
+            write_bytes(path, content.getvalue())
+
+    @classmethod
+    def load(cls, path: Path) -> "Outcome | None":
+        """Read a stored cell. A missing or damaged one is None, and is run again."""
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                outcome = cls(stored["predictions"].view(np.recarray), json.loads(str(stored["about"])))
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+        check_format(outcome.about.get("format_version"), FORMAT_VERSION, path)
+        return outcome
+
+
+def check_same_data(folds: Folds, expected: dict[str, str]) -> None:
+    for name, content_hash in folds.data_hashes.items():
+        if content_hash != expected[name]:
+            raise FalldlError(f"This worker's {name} differs from the submitter's. Share one FALLDL_DATA.")
+
+
+def run_cell(job: tuple[Cell, dict[str, str]]) -> Outcome:
+    cell, data_hashes = job
+    folds, started = Folds(cell.config), time.monotonic()
+    check_same_data(folds, data_hashes)
+    tables, notes = [], []
+    for index in range(len(folds)):
+        fold, chosen = folds[index], inner_search(cell, folds, index)
+        detector = fit_detector(cell.config.changed(chosen), fold)
+        tables.append(predict(detector, fold.test, index))
+        validation = pooled_scores(predict(detector, fold.validation, index)) if len(fold.validation) else {}
+        notes.append({"name": fold.name, "chosen": chosen, "size": detector.size(), "validation": validation})
+    about = {"folds": notes, "caveats": folds.caveats, "seconds": time.monotonic() - started}
+    about |= {"window": str(folds.spec), "positions": folds.positions}
+    return Outcome(np.concatenate(tables).view(np.recarray), about)
+
+
+def predict(detector: Detector, windows: Windows, fold: int) -> np.recarray:
+    columns = {
+        "fold": np.full(len(windows), fold),
+        "score": detector.score(windows.x, windows.info.person),
+        "threshold": np.full(len(windows), detector.threshold),
+        "is_fall": windows.is_fall,
+    } | {name: windows.info[name].astype(str) for name in TEXT_COLUMNS}
+    return np.rec.fromarrays(list(columns.values()), names=list(columns))  # type: ignore[call-overload]
+
+
+def pooled_scores(rows: np.recarray) -> metrics.Scores:
+    """Sum the counts of all folds, so that folds with one class count as they should.
+
+    Scores of different folds' models need not be comparable, so the AUC is the mean over folds
+    if each has both classes, and otherwise that of the distances from each fold's threshold.
+    """
+    pooled = metrics.scores(rows.is_fall, rows.score - rows.threshold, 0)
+    aucs = [metrics.auc(rows.is_fall[rows.fold == f], rows.score[rows.fold == f]) for f in np.unique(rows.fold)]
+    return pooled | ({"auc": float(np.mean(np.array(aucs)))} if aucs and None not in aucs else {})
+
+
+def inner_search(cell: Cell, folds: Folds, index: int) -> dict[str, Any]:
+    """Choose among `study.search` on inner folds of one fold's training and validation trials."""
+    if not cell.study.search:
+        return {}
+    if fixed := [key for key in cell.study.search if not key.startswith(("model.", "trainer."))]:
+        raise FalldlError(f"study.search cannot vary {fixed[0]}, only model and trainer keys. Move it to study.grid.")
+    inner = [folds.fold(*split) for split in folds.inner(index, cell.study.inner_split, cell.study.inner_folds)]
+
+    def quality(changes: dict[str, Any]) -> float:
+        config: Config = cell.config.changed(changes)
+        tables = [predict(fit_detector(config, fold), fold.test, number) for number, fold in enumerate(inner)]
+        return pooled_scores(np.concatenate(tables).view(np.recarray))[cell.study.metric] or 0
+
+    return max(combinations(cell.study.search), key=quality)

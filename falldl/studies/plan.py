@@ -1,0 +1,95 @@
+"""A config's `study` section, expanded into cells."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import Field
+
+from falldl.common.errors import FalldlError
+from falldl.common.recipes import flatten, override
+from falldl.common.settings import Section
+from falldl.training.config import Config
+
+MAX_CELLS = 20_000
+Metric = Literal["gmean", "f1", "auc"]
+
+
+class Study(Section):
+    grid: dict[str, Any] = {}
+    models: dict[str, dict[str, Any] | None] = {}
+    protocols: dict[str, dict[str, Any] | None] = {}
+    search: dict[str, Any] = {}
+    inner_split: Literal["subject_kfold", "loso", "kfold"] = "subject_kfold"
+    inner_folds: int = Field(3, ge=2)
+    metric: Metric = "gmean"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One model under one protocol on one choice of data, with one seed."""
+
+    config: Config
+    model: str
+    protocol: str
+    variant: dict[str, Any] = field(default_factory=dict)  # its values of the grid's keys
+    study: Study = field(default_factory=Study)
+
+    def settings(self) -> dict[str, Any]:
+        """List all that decides its results."""
+        inner = self.study.model_dump(include={"search", "inner_split", "inner_folds", "metric"})
+        return self.config.to_recipe() | (inner if self.study.search else {})
+
+    def __str__(self) -> str:
+        data = self.config.data
+        words = [self.model, self.protocol, "+".join(data.dataset), label(self.variant), f"seed {self.config.seed_everything}"]
+        return ", ".join(filter(None, words))
+
+
+def label(variant: Mapping[str, Any]) -> str:
+    """Name the grid values that have no column of their own."""
+    shown = {key: value for key, value in variant.items() if key not in ("data.dataset", "seed_everything", "model.name")}
+    words = ("+".join(map(str, value)) if isinstance(value, list) else value for value in shown.values())
+    return " ".join(f"{key.rpartition('.')[2]}={word}" for key, word in zip(shown, words))
+
+
+def combinations(grid: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    axes = {key: values if isinstance(values, list) else [values] for key, values in flatten(grid).items()}
+    if not 0 < math.prod(map(len, axes.values())) <= MAX_CELLS:
+        raise FalldlError(f"The grid over {', '.join(axes)} is empty or has over {MAX_CELLS:,} cells. Change its lists.")
+    return (dict(zip(axes, values)) for values in itertools.product(*axes.values()))
+
+
+def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
+    """Cross protocols, models and the grid. An override wins over all three, and pins a grid key."""
+    recipe = override(recipe, {key: value for key, value in overrides.items() if key.startswith("study")})
+    pinned = {key: value for key, value in overrides.items() if not key.startswith("study")}
+    study, cells = Study.parse(recipe.pop("study", None), "study."), []
+    for protocol, model in itertools.product(study.protocols or [""], study.models or [""]):
+        base, grid, search = recipe, flatten(study.grid), flatten(study.search)
+        for entry in (dict(study.models.get(model) or {}), dict(study.protocols.get(protocol) or {})):
+            only, own_grid, own_search = (entry.pop(key, None) for key in ("only", "grid", "search"))
+            if only is not None and not {model, protocol} & set(as_list(only)):
+                break
+            changes = flatten(entry)
+            grid = {key: values for key, values in grid.items() if key not in changes} | flatten(own_grid or {})
+            base, search = override(base, changes), search | flatten(own_search or {})
+        else:
+            for variant in combinations({key: values for key, values in grid.items() if key not in pinned}):
+                config = Config.parse(override(override(base, variant), pinned))
+                config.changed(next(combinations(search)))  # a misspelt key fails now, not in a worker
+                names = (model or config.model["name"], protocol or default_protocol(config))
+                cells.append(Cell(config, *names, variant, study.model_copy(update={"search": search})))
+        if len(cells) > MAX_CELLS:
+            raise FalldlError(f"The study has over {MAX_CELLS:,} cells. Shorten its lists.")
+    return cells
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def default_protocol(config: Config) -> str:
+    return "transfer" if config.data.test_dataset else config.data.split

@@ -1,0 +1,107 @@
+"""A study's predictions, summed up by fold, cell, condition, subject and activity."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from falldl import metrics
+from falldl.common.files import to_json
+from falldl.studies.cell import Outcome, pooled_scores
+from falldl.studies.plan import Cell, label
+
+Row = dict[str, Any]
+CONDITION = ("model", "protocol", "train", "variant", "test", "position")
+AVERAGED = ("gmean", "sensitivity", "specificity", "f1", "auc", "gmean_low", "gmean_high", "validation", "size")
+
+
+class Tables:
+    """Collects rows cell by cell, so that no more than one cell's predictions are in memory."""
+
+    def __init__(self) -> None:
+        self.folds: list[Row] = []
+        self.cells: list[Row] = []
+        self.subjects: list[Row] = []
+        self.activities: list[Row] = []
+        self.metric = "gmean"
+
+    def add(self, cell: Cell, outcome: Outcome) -> None:
+        self.metric, notes, everything = cell.study.metric, outcome.about["folds"], outcome.predictions
+        apart = bool(cell.config.data.test_dataset) or len(cell.config.data.dataset) == 1
+        tested = everything.dataset if apart else np.full(len(everything), "+".join(cell.config.data.dataset))
+        for test, position in sorted(set(zip(tested.tolist(), everything.position.tolist()))):
+            rows = everything[(tested == test) & (everything.position == position)]
+            key = identify(cell, test, position)
+            for number in np.unique(rows.fold):
+                chosen = notes[number]["chosen"]
+                fold = {"fold": notes[number]["name"]} | pooled_scores(rows[rows.fold == number])
+                self.folds.append(key | fold | ({"chosen": to_json(chosen, None)} if chosen else {}))
+            self.cells.append(key | self.summarise(rows, outcome))
+            for person in np.unique(rows.person):
+                if metrics.has_both_classes((own := rows[rows.person == person]).is_fall):
+                    self.subjects.append(key | {"subject": str(person), self.metric: pooled_scores(own)[self.metric]})
+            errors = metrics.errors_by(rows.activity, rows.is_fall, rows.score >= rows.threshold)
+            self.activities += [key | row for row in errors if row["error_rate"]]
+
+    def summarise(self, rows: np.recarray, outcome: Outcome) -> Row:
+        bounds = metrics.intervals(rows.is_fall, rows.score >= rows.threshold, rows.person)
+        limits = {
+            f"{name}_{end}": value
+            for name in ("sensitivity", "specificity", "gmean")
+            for end, value in zip(("low", "high"), bounds[name] or (None, None))
+        }
+        notes, about = outcome.about["folds"], outcome.about
+        return pooled_scores(rows) | limits | {
+            "validation": mean(note["validation"].get(self.metric) for note in notes),
+            "size": round(np.mean([note["size"] for note in notes])),
+            "folds": len(notes),
+            "window": about["window"],
+            "seconds": round(about["seconds"], 1),
+            "caveats": "; ".join(about["caveats"]),
+        }
+
+    def headline(self) -> list[Row]:
+        """Average over seeds, and keep each condition's best model settings.
+
+        The best is chosen on validation scores, or on the test scores where a paper's protocol does so.
+        """
+        best = []
+        for candidates in grouped(self.cells, CONDITION):
+            means = [
+                {key: seeds[0][key] for key in (*CONDITION, "settings", "caveats")}
+                | {key: mean(row[key] for row in seeds) for key in AVERAGED}
+                | {"seeds": len(seeds)}
+                for seeds in grouped(candidates, ("settings",))
+            ]
+            key = self.metric if "test ROC" in means[0]["caveats"] else "validation"
+            best.append(max(means, key=lambda row: row[key] or 0))
+        return best
+
+
+def identify(cell: Cell, test: str, position: str) -> Row:
+    def part(wanted: Callable[[str], bool]) -> str:
+        return label({key: value for key, value in cell.variant.items() if wanted(key)})
+
+    return {
+        "model": cell.model,
+        "train": "+".join(cell.config.data.dataset),
+        "test": test,
+        "position": position,
+        "protocol": cell.protocol,
+        "variant": part(lambda key: not key.startswith("model.")),
+        "settings": part(lambda key: key.startswith("model.")),
+        "seed": cell.config.seed_everything,
+    }
+
+
+def grouped(rows: Iterable[Row], keys: Iterable[str]) -> list[list[Row]]:
+    groups, keys = defaultdict(list), tuple(keys)
+    for row in rows:
+        groups[tuple(row[key] for key in keys)].append(row)
+    return list(groups.values())
+
+
+def mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None

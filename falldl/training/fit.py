@@ -1,0 +1,115 @@
+"""One fit, from a config to a run folder. An interrupted fit goes on from its last epoch."""
+
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from falldl import metrics
+from falldl.common.console import note, progress
+from falldl.common.errors import FalldlError
+from falldl.common.files import digest, read_json, working_in, write_csv, write_json
+from falldl.datasets.windows import Windows
+from falldl.models.detector import Detector
+from falldl.runtime.model import window_scores
+from falldl.training.config import Config, Recipe, load_config
+from falldl.training.folds import Fold, Folds
+from falldl.training.report import write_report
+from falldl.training.run import MANIFEST, Run, describe, write_model
+from falldl.training.trainer import Epoch, Session, fit_detector, is_main_process, read_checkpoint
+
+UNFINISHED, CHECKPOINT = "unfinished.json", "last.ckpt"
+
+
+def fit(
+    config: Recipe,
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    overwrite: bool = False,
+    ckpt_path: str | Path | None = None,
+) -> Run:
+    """Fit a model, test it, and write its run folder.
+
+    Args:
+        config: A YAML file, the name of a shipped recipe, or the same sections as a mapping.
+        out: The run folder.
+        overrides: Values by dotted key, such as `{"trainer.max_epochs": 5}`.
+        overwrite: Replace a finished run in `out`. It stays whole until training has ended.
+        ckpt_path: A `last.ckpt` to go on from.
+    """
+    settings, folder = load_config(config, overrides), Path(out).expanduser()
+    session = Session(checkpoint=folder / CHECKPOINT, resume=Path(ckpt_path) if ckpt_path else None)
+    if session.resume:
+        read_checkpoint(session.resume)
+    own_checkpoint = session.resume is not None and session.resume.resolve().parent == folder.resolve()
+    if (folder / MANIFEST).exists() and not (overwrite or own_checkpoint):
+        raise FalldlError(f"{folder} already holds a run. Choose another --out, or pass --overwrite.")
+    folds = Folds(settings)
+    fold, started = folds[0], time.monotonic()
+    identity = digest([settings.to_recipe(), folds.data_hashes])
+    if not is_main_process():
+        session.resume = session.resume or resumable(folder, identity)
+        return Run(folder, fit_detector(settings, fold, session), {}, settings, {})
+    with working_in(folder, (MANIFEST, UNFINISHED)):
+        begin(folder, identity, session, overwrite or own_checkpoint)
+        note(f"{settings.model['name']} on {len(fold.train)} training windows of {folds.spec}")
+        detector = train_visibly(settings, fold, session)
+        results = {"validation": part_scores(detector, fold.validation), "test": part_scores(detector, fold.test)}
+        results |= {"threshold": detector.threshold, "parameters": detector.size(), "epochs": len(session.history)}
+        results |= {"seconds": round(time.monotonic() - started, 1), "caveats": folds.caveats}
+        run = Run(folder, detector, results, settings, describe(folds, fold))
+        (folder / MANIFEST).unlink(missing_ok=True)
+        write_csv(folder / "predictions.csv", predictions(detector, fold.test))
+        write_csv(folder / "history.csv", session.history)
+        write_report(run, fold, session.history)
+        write_model(run, fold)
+        (folder / UNFINISHED).unlink()
+    return run
+
+
+def resumable(folder: Path, identity: str) -> Path | None:
+    if (folder / UNFINISHED).exists() and (folder / CHECKPOINT).exists():
+        return folder / CHECKPOINT if read_json(folder / UNFINISHED).get("identity") == identity else None
+    return None
+
+
+def begin(folder: Path, identity: str, session: Session, may_replace: bool) -> None:
+    if not session.resume and (checkpoint := resumable(folder, identity)):
+        note(f"Going on from {checkpoint}")
+        session.resume = checkpoint
+    elif (folder / CHECKPOINT).exists() and not may_replace:
+        raise FalldlError(
+            f"{folder} holds an unfinished run with other settings or data. "
+            "Repeat its command to finish it, choose another --out, or pass --overwrite."
+        )
+    elif not session.resume:
+        (folder / CHECKPOINT).unlink(missing_ok=True)
+    write_json(folder / UNFINISHED, {"identity": identity})
+
+
+def train_visibly(config: Config, fold: Fold, session: Session) -> Detector:
+    with ExitStack() as stack:
+        if config.trainer.enable_progress_bar:
+            done = len(read_checkpoint(session.resume)["callbacks"]["Epochs"]["history"]) if session.resume else 0
+            advance = stack.enter_context(progress("Epoch", config.trainer.max_epochs - done))
+
+            def show_epoch(network: Any, epoch: Epoch) -> None:
+                advance(" ".join(f"{key} {epoch[key]:.3f}" for key in ("train_loss", "val_loss", "val_gmean") if key in epoch))
+
+            session.on_epoch = show_epoch
+        return fit_detector(config, fold, session)
+
+
+def part_scores(detector: Detector, windows: Windows) -> metrics.Scores | None:
+    return window_scores(detector, windows) if len(windows) else None
+
+
+def predictions(detector: Detector, windows: Windows) -> list[dict[str, Any]]:
+    columns = ("trial", "dataset", "subject", "position", "activity")
+    return [
+        {name: info[name] for name in columns}
+        | {"is_fall": int(info.is_fall), "score": score, "alarm": int(score >= detector.threshold)}
+        for info, score in zip(windows.info, detector.score(windows.x, windows.info.person).tolist())
+    ]
