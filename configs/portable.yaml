@@ -13,7 +13,8 @@ data:
     rotate_deg: 180
     gain: 0.1
     offset_g: 0.05
-    cut_off: 0.05
+    cut_off: 0.03
+    soften: 0.1
     clip_g: [2, 4, 8, 16]
     warp: 0.1
     shift_s: 0.4
@@ -21,6 +22,7 @@ data:
     noise_g: 0.04
 model:
   name: portable
+  knee_g: 6
   lr: 1e-2
   weight_decay: 0.05
 trainer:

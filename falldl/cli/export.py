@@ -32,5 +32,7 @@ def show(result: dict[str, Any]) -> None:
         print("There is no int8 form: only networks have layers to quantise.")
     if "agreement" in result.get("c", {}):
         print("C agrees with ONNX Runtime on {agreement:.2%} of the windows; scores differ by at most {max_score_difference:.2g}.".format(**result["c"]))
-    if not result["passed"]:
+    if not result.get("c", {}).get("passed", True):
+        print("FAILED: the C and ONNX Runtime decide differently too often.")
+    elif not result["passed"]:
         print(f"FAILED: the export loses {result['drop']:.4f} in G, more than --max-drop {result['max_drop']}.")

@@ -32,7 +32,7 @@ def run(args: Namespace) -> dict[str, Any]:
         from falldl.datasets.download import download
 
         args.source = download(args.name.lower())
-    dataset = prepare(args.name, args.source, force=args.force, hints=options.table_hints(args))
+    dataset = prepare(args.name, args.source, force=args.force, **asdict(options.table_hints(args)))
     published = READERS[dataset.name].published if dataset.name in READERS else {}
     return {
         "dataset": dataset.name,

@@ -49,9 +49,9 @@ def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None
 
 
 @contextmanager
-def progress(title: str, total: int | None) -> Iterator[Callable[..., None]]:
+def progress(title: str, total: int | None, shown: bool = True) -> Iterator[Callable[..., None]]:
     """Yield `advance(status="")`: a bar on a terminal, a line every few seconds in a log."""
-    if sys.stderr.isatty():
+    if shown and sys.stderr.isatty():
         from rich import progress as bars
         from rich.console import Console
 
@@ -71,7 +71,7 @@ def progress(title: str, total: int | None) -> Iterator[Callable[..., None]]:
     def advance(status: str = "") -> None:
         nonlocal done, logged
         done += 1
-        if time.monotonic() - logged >= LOG_INTERVAL_S:
+        if shown and time.monotonic() - logged >= LOG_INTERVAL_S:
             logged = time.monotonic()
             note(f"{title}: {done}/{total or '?'} {status}".rstrip())
 

@@ -133,6 +133,8 @@ def flatten(recipe: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
+    """Name what changed. A config key that only `new` has came with a later release, at its default."""
     before, after = flatten(old), flatten(new)
-    changed = [key for key in before | after if before.get(key) != after.get(key)]
+    keys = [key for key in before | after if key in before or key.startswith("space.")]
+    changed = [key for key in keys if before.get(key) != after.get(key)]
     return "; ".join(f"{key} was {before.get(key)}, now {after.get(key)}" for key in changed[:8])

@@ -14,11 +14,12 @@ from falldl.datasets.reader import Log, check_gravity
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
 from falldl.datasets.source import fingerprint
+from falldl.datasets.tables.hints import Hints
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 
 
-def prepare(name: str, source: str | Path | Iterable[Recording] | None = None, *, force: bool = False) -> Dataset:
+def prepare(name: str, source: str | Path | Iterable[Recording] | None = None, *, force: bool = False, **table_options: Any) -> Dataset:
     """Build the cache of a dataset, unless it is up to date.
 
     Args:
@@ -26,8 +27,11 @@ def prepare(name: str, source: str | Path | Iterable[Recording] | None = None, *
         source: A folder or archive as downloaded, a manifest, or recordings. By default the
             source it was last prepared from, else `$FALLDL_DATA/raw/NAME`.
         force: Rebuild even an up-to-date cache.
+        **table_options: For a manifest's files, the command line's table flags, such as `rate=50`.
     """
-    name = check_name(name)
+    name, hints = check_name(name), {key: value for key, value in table_options.items() if value is not None}
+    if hints and name in READERS:
+        raise FalldlError(f"{name} has a reader of its own, so --{next(iter(hints))} does not apply. Leave it out.")
     path = cache_path(name)
     if source is None or isinstance(source, str | Path):
         source = locate(name, source)
@@ -38,9 +42,11 @@ def prepare(name: str, source: str | Path | Iterable[Recording] | None = None, *
             leftover.unlink()
         log, cached = Log(), readable_cache(name)
         if isinstance(source, Path):
-            if cached and not force and cached.origin.get("source") == str(source) and not is_stale(cached):
-                return cached
-            recordings, origin = read_source(name, source, log)
+            if cached and cached.origin.get("source") == str(source):
+                hints = hints or cached.origin["hints"]
+                if not force and hints == cached.origin["hints"] and not is_stale(cached):
+                    return cached
+            recordings, origin = read_source(name, source, hints, log)
         else:
             recordings, origin = checked(source), {}
         write_cache(path, distinct(recordings, log, name), origin, log)
@@ -133,7 +139,7 @@ def is_stale(dataset: Dataset) -> bool:
     return origin.get("reader_version") != version or origin["fingerprint"] != fingerprint(watched)
 
 
-def read_source(name: str, source: Path, log: Log) -> tuple[Iterable[Recording], dict[str, Any]]:
+def read_source(name: str, source: Path, hints: dict[str, Any], log: Log) -> tuple[Iterable[Recording], dict[str, Any]]:
     if name in READERS:
         recordings, watched = READERS[name].recordings(source, log), [source]
     else:
@@ -141,10 +147,11 @@ def read_source(name: str, source: Path, log: Log) -> tuple[Iterable[Recording],
 
         if source.is_dir() and not (source / "manifest.csv").exists():
             raise FalldlError(f"{unknown('dataset', name, READERS.names())} {instructions(name)}")
-        manifest = Manifest(source / "manifest.csv" if source.is_dir() else source)
+        manifest = Manifest(source / "manifest.csv" if source.is_dir() else source, Hints(**hints))
         recordings, watched = manifest.recordings(log), [manifest.path, *manifest.files]
     return recordings, {
         "source": str(source),
+        "hints": hints,
         "watched": list(map(str, watched)),
         "fingerprint": fingerprint(watched),
         "reader_version": READERS[name].version if name in READERS else None,

@@ -32,7 +32,7 @@ class Counts(NamedTuple):
 
 
 class Download(NamedTuple):
-    """Open files, and the content hash that their recordings must have."""
+    """Open files, and the hash that their content must have."""
 
     urls: tuple[str, ...]
     content_hash: str
@@ -44,6 +44,7 @@ class Log:
 
     skipped: list[dict[str, str]] = field(default_factory=list)
     repaired: list[dict[str, str]] = field(default_factory=list)
+    inferred: list[dict[str, str]] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
 
     def skip(self, file: str, reason: str) -> None:
@@ -82,13 +83,15 @@ class Reader:
     snippets: bool = False
     version: int = 1
 
+    def match(self, name: str) -> re.Match[str] | None:
+        return re.search(f"(?:^|/)(?:{self.pattern})$", name, re.I)
+
     def recordings(self, path: Path, log: Log) -> Iterator[Recording]:
-        wanted = re.compile(f"(?:^|/)(?:{self.pattern})$", re.I)
         with Source(path) as source:
             for name, reason in source.refused:
                 log.skip(name, reason)
-            matches = [(file, match) for file in source.files if (match := wanted.search(file.name))]
-            log.ignored += [file.name for file in source.files if not wanted.search(file.name)]
+            matches = [(file, match) for file in source.files if (match := self.match(file.name))]
+            log.ignored += [file.name for file in source.files if not self.match(file.name)]
             if not matches:
                 packed = any(name.lower().endswith((".rar", ".7z")) for name in log.ignored)
                 remedy = "Unpack its .rar or .7z files first" if packed else "Give the download's folder or zip"
@@ -127,13 +130,13 @@ def check_gravity(samples: np.ndarray) -> None:
         raise FalldlError(f"its median magnitude is {median:.3g} g, not near 1 g: other units, or no gravity")
 
 
-def in_threads(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+def in_threads(work: Callable[[T], R], items: Iterable[T], ahead: int = 4 * THREADS) -> Iterator[R]:
     """Map in order, a few items ahead, so that memory does not grow with their number."""
     with ThreadPoolExecutor(THREADS) as pool:
-        ahead: deque[Future[R]] = deque()
+        running: deque[Future[R]] = deque()
         for item in items:
-            ahead.append(pool.submit(work, item))
-            if len(ahead) > 4 * THREADS:
-                yield ahead.popleft().result()
-        while ahead:
-            yield ahead.popleft().result()
+            running.append(pool.submit(work, item))
+            if len(running) > ahead:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

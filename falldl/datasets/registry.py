@@ -25,3 +25,8 @@ BUILT_IN = (
     "simulated",
 )
 READERS = Registry[Reader]("dataset", {name: f"falldl.datasets.readers.{name}:READER" for name in BUILT_IN})
+
+
+def register_dataset(name: str, reader: Reader) -> None:
+    """Make `falldl prepare NAME` use your reader."""
+    READERS.register(name.lower(), reader)

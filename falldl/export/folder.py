@@ -52,6 +52,7 @@ def export_model(
         result["c"] = {"arena_bytes": sources.arena_bytes}
         if windows is not None:
             result["c"] |= parity(sources, exported["int8"], windows)
+            result["passed"] &= result["c"].get("passed", True)
     result = {"format_version": FORMAT_VERSION} | result | {"bytes": {name: len(data) for name, data in files.items()}}
     with working_in(folder, (MANIFEST, "model.onnx", "model.int8.onnx")):
         replace_files(folder, files)

@@ -98,7 +98,7 @@ class Classifier(Network):
         parts.optimise(self, parts.train, parts.validation)
 
     def forward(self, windows: Tensor) -> Tensor:
-        return torch.sigmoid(self.net(windows)).flatten()
+        return torch.sigmoid(self.net(windows)).reshape(-1)
 
     def loss(self, windows: Tensor, is_fall: Tensor) -> Tensor:
         logits = self.net(windows).flatten()

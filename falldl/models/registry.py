@@ -45,3 +45,8 @@ def model_settings(section: Mapping[str, Any]) -> Detector.Settings:
 def build(section: Mapping[str, Any], spec: WindowSpec) -> Detector:
     settings = model_settings(section)
     return MODELS[section["name"]](settings, spec)
+
+
+def register_model(name: str, model: type[Detector]) -> None:
+    """Let configs name your model."""
+    MODELS.register(name, model)

@@ -38,8 +38,10 @@ def spread(groups: Mapping[str, Sequence[float]], title: str, label: str) -> Fig
     return figure
 
 
-def scatter(groups: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str, log_x: bool) -> Figure:
+def scatter(groups: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str, log_x: bool, steps: Sequence[tuple[float, float]] = ()) -> Figure:
     figure, (panel,) = canvas(7.5, 3.8)
+    if steps:
+        panel.step(*zip(*steps), where="post", color=INK, linewidth=0.8)
     for number, (name, points) in enumerate(groups.items()):
         if points:
             panel.plot(*zip(*points), "osD"[number // 10 % 3], alpha=0.75, label=f" {name}")

@@ -32,9 +32,13 @@ def rising(times: np.ndarray, after: float = -np.inf) -> np.ndarray:
     return times > np.maximum.accumulate(np.r_[after, times[:-1]])
 
 
+def burst_starts(times: np.ndarray, rate_hz: float) -> np.ndarray:
+    return np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.25 / rate_hz)
+
+
 def spread_bursts(times: np.ndarray, rate_hz: float) -> np.ndarray:
     """Space out samples that share a stamp or arrive together, as a radio or a coarse clock makes them."""
-    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.25 / rate_hz)
+    starts = burst_starts(times, rate_hz)
     if len(starts) == len(times):
         return times
     sizes = np.diff(starts, append=len(times))

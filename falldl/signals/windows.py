@@ -47,6 +47,10 @@ class WindowSpec:
     def shape(self) -> tuple[int, int]:
         return (3 if self.channels == "xyz" else 1, 2 * self.half + 1)
 
+    @property
+    def times(self) -> np.ndarray:
+        return np.arange(-self.half, self.half + 1) / self.rate_hz
+
     def cut(self, samples: np.ndarray, centres: np.ndarray | list[int]) -> np.ndarray:
         """Cut (n, channels, length) windows from samples at `rate_hz`. Past the ends the edge repeats."""
         rows = np.asarray(centres, int)[:, None] + np.arange(-self.half, self.half + 1)

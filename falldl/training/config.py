@@ -28,6 +28,7 @@ class Augment(Section):
     min_rate_hz: float | None = Field(None, gt=0)
     noise_g: float = Field(0, ge=0)
     cut_off: Fraction = 0
+    slip_deg: float = Field(0, ge=0, le=180)
     soften: Fraction = 0
 
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -90,15 +89,13 @@ def begin(folder: Path, identity: str, session: Session, may_replace: bool) -> N
 
 
 def train_visibly(config: Config, fold: Fold, session: Session) -> Detector:
-    with ExitStack() as stack:
-        if config.trainer.enable_progress_bar:
-            done = len(read_checkpoint(session.resume)["callbacks"]["Epochs"]["history"]) if session.resume else 0
-            advance = stack.enter_context(progress("Epoch", config.trainer.max_epochs - done))
+    done = len(read_checkpoint(session.resume)["callbacks"]["Epochs"]["history"]) if session.resume else 0
+    with progress("Epoch", config.trainer.max_epochs - done, config.trainer.enable_progress_bar) as advance:
 
-            def show_epoch(network: Any, epoch: Epoch) -> None:
-                advance(" ".join(f"{key} {epoch[key]:.3f}" for key in ("train_loss", "val_loss", "val_gmean") if key in epoch))
+        def show_epoch(network: Any, epoch: Epoch) -> None:
+            advance(" ".join(f"{key} {epoch[key]:.3f}" for key in ("train_loss", "val_loss", "val_gmean") if key in epoch))
 
-            session.on_epoch = show_epoch
+        session.on_epoch = show_epoch
         return fit_detector(config, fold, session)
 
 

@@ -55,7 +55,7 @@ def add_results(page: Page, name: str, run: Run, windows: Windows) -> None:
     worst = wrong[np.argsort(-np.abs(score[wrong] - threshold))][:WORST_SHOWN]
     page.section("Worst mistakes", "" if len(worst) else "None.")
     if len(worst):
-        times = np.arange(-windows.spec.half, windows.spec.half + 1) / windows.spec.rate_hz
+        times = windows.spec.times
         titles = [
             f"{'missed' if is_fall[i] else 'false alarm'}, score {score[i]:.3g}\n{windows.info.trial[i].split(':', 2)[2][-45:]}"
             for i in worst

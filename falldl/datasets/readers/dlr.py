@@ -28,7 +28,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
         rows = bounds.astype(int).reshape(-1, 2) - 1  # 1-based, both ends included
         if len(rows) != labels.size or rows.min() < 0 or rows.max() >= len(table):
             raise FalldlError(f"the labels of {name} do not fit its rows")
-        samples, rate = on_grid(file, table[:, 0], table[:, 1:4] / STANDARD_GRAVITY)
+        samples, rate = on_grid(file.repairs, table[:, 0], table[:, 1:4] / STANDARD_GRAVITY)
         ticks = np.rint((table[rows, 0] - table[0, 0]) * rate).astype(int).clip(0, len(samples) - 1)
         segments = [
             Segment(first, last + 1, look_up(ACTIVITIES, label.item()))

@@ -43,7 +43,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
     if len(rows) < len(table):
         file.repairs.append("left out lost packets")
     rate = float(stated_rate[1])
-    samples, _ = on_grid(file, np.unwrap(rows[:, 0], period=65536) / rate, rows[:, 1:] / STANDARD_GRAVITY, rate)
+    samples, _ = on_grid(file.repairs, np.unwrap(rows[:, 0], period=65536) / rate, rows[:, 1:] / STANDARD_GRAVITY, rate)
     position = SENSORS[match["sensor"]]
     up_axis = "-y" if position == "ankle" else "+x"
     yield Recording(samples, rate, look_up(ACTIVITIES, match["code"]), subject.upper(), position, up_axis=up_axis)

@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from re import Match
 
-from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.reader import Counts, Download, Reader
 from falldl.datasets.readers.parsing import activities, continuous, numbers
 from falldl.datasets.recording import Recording, Segment
 from falldl.datasets.source import RawFile, Source
 
+ARCHIVE = (
+    "https://github.com/anas337/Human-Activity-Recognition-Using-Smartphones.github.io/archive/"
+    "df9773951f723fa944ac05e92eefb0a03b0c45f1.zip"
+)
 TRANSITIONS = "stand_to_sit sit_to_stand sit_to_lie lie_to_sit stand_to_lie lie_to_stand"
 CODES = dict(enumerate(f"walk upstairs downstairs sit stand lie {TRANSITIONS}".split(), 1))
 ACTIVITIES = activities(walking="walk", standard="upstairs downstairs", basic=f"sit stand lie {TRANSITIONS}")
@@ -34,4 +38,5 @@ READER = Reader(
     terms="non-commercial by its README; cite the paper",
     how_to_get="Download it from archive.ics.uci.edu/dataset/341",
     tested_on="complete",
+    download=Download((ARCHIVE,), "95d176f859eeb48f2d2e51022d0f9b0079b205e05b7b4a6273600598172f78d0"),
 )

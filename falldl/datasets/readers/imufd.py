@@ -39,7 +39,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     activity = label(match["folder"].lower(), match["code"])
     for unit, position in UNITS.items():
         axes = column_numbers(header, [f"{unit} Acceleration {axis} (m/s^2)" for axis in "XYZ"])
-        samples, rate = on_grid(file, (microseconds - microseconds[0]) / 1e6, table[:, axes] / STANDARD_GRAVITY)
+        samples, rate = on_grid(file.repairs, (microseconds - microseconds[0]) / 1e6, table[:, axes] / STANDARD_GRAVITY)
         yield Recording(samples, rate, activity, match["subject"].lower(), position, unit, up_axis="-x")
 
 

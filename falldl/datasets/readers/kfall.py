@@ -40,7 +40,7 @@ def labelled_frames(sheet: RawFile, task: int, trial: int) -> tuple[float, float
 
 def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Recording]:
     rows = named_columns(file.text(), COLUMNS)
-    samples, rate = on_grid(file, rows[:, 0], rows[:, 2:])
+    samples, rate = on_grid(file.repairs, rows[:, 0], rows[:, 2:])
     subject, activity = f"SA{match['subject']}", look_up(ACTIVITIES, f"T{match['task']}")
     onset_s = impact_s = None
     if activity.is_fall:

@@ -23,7 +23,7 @@ def read_annotated(file: RawFile, match: Match[str]) -> Recording:
     column = column_numbers([cell.strip('"') for cell in header], ["label"])[0]
     labels = np.array([line[column].strip(' "') for line in lines])
     times = rows[:, 0] - rows[0, 0]
-    samples, rate = on_grid(file, times, rows[:, 1:] / STANDARD_GRAVITY)
+    samples, rate = on_grid(file.repairs, times, rows[:, 1:] / STANDARD_GRAVITY)
     recording = Recording(samples, rate, look_up(mobifall.ACTIVITIES, match["code"]), match["subject"], "pocket")
     labels = labels[np.searchsorted(times, np.arange(len(samples)) / rate + 1e-6).clip(1) - 1]
     segments = [Segment(start, stop, look_up(mobifall.ACTIVITIES, code)) for start, stop, code in runs(labels)]

@@ -25,7 +25,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     if not marker:
         raise FalldlError("it has no '@DATA' line")
     rows = numbers(body, columns=4)
-    samples, rate = on_grid(file, (rows[:, 0] - rows[0, 0]) / 1e9, rows[:, 1:] / STANDARD_GRAVITY)
+    samples, rate = on_grid(file.repairs, (rows[:, 0] - rows[0, 0]) / 1e9, rows[:, 1:] / STANDARD_GRAVITY)
     yield Recording(samples, rate, look_up(ACTIVITIES, match["code"]), match["subject"], "pocket")
 
 

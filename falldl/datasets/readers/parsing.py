@@ -93,7 +93,7 @@ def column_numbers(header: Sequence[object], names: Sequence[str]) -> list[int]:
 
 
 def on_grid(
-    file: RawFile, times: np.ndarray, samples: np.ndarray, rate_hz: float | None = None
+    repairs: list[str], times: np.ndarray, samples: np.ndarray, rate_hz: float | None = None
 ) -> tuple[np.ndarray, float]:
     """Put samples stamped in seconds on a uniform grid, at their own mean rate unless one is given."""
     if len(np.unique(times)) < 2:
@@ -102,14 +102,14 @@ def on_grid(
     check_rate(rate_hz)
     in_order = times >= np.maximum.accumulate(times)
     if not in_order.all():
-        file.repairs.append(f"dropped {(~in_order).sum()} samples whose time goes back")
+        repairs.append(f"dropped {(~in_order).sum()} samples whose time goes back")
     times, samples = grid.spread_bursts(times[in_order] - times[0], rate_hz), samples[in_order]
     good = grid.usable(samples) & grid.rising(times)
     ticks = grid.ticks_until(times[-1], rate_hz)
     if not good.any() or ticks > MAX_GRID_GROWTH * len(times):
         raise FalldlError(f"its clock is broken: {good.sum()} usable samples span {times[-1]:.0f} s")
     if (np.diff(times[good]) > grid.longest_bridge(rate_hz)).any():
-        file.repairs.append(f"left gaps of over {grid.MAX_BRIDGE_S} s empty")
+        repairs.append(f"left gaps of over {grid.MAX_BRIDGE_S} s empty")
     return grid.interpolate(times[good], samples[good], np.arange(ticks) / rate_hz, rate_hz), rate_hz
 
 

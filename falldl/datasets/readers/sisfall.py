@@ -47,5 +47,5 @@ READER = Reader(
     terms="no licence stated; cite the paper",
     how_to_get="The official link is reported dead; a copy is at github.com/Fall-Prevention-Team/sisfallData",
     tested_on="complete",
-    download=Download((ARCHIVE,), "SISFALL_HASH"),
+    download=Download((ARCHIVE,), "c09cc2c528c52d0dafd1b8fff24fcef27ffa98bc1920499713ebcf486130dcec"),
 )

@@ -4,11 +4,15 @@ from collections.abc import Iterator
 from re import Match
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.reader import Counts, Download, Reader
 from falldl.datasets.readers.parsing import continuous, fall, named_columns, runs
 from falldl.datasets.recording import Activity, Recording, Segment
 from falldl.datasets.source import RawFile, Source
 
+ARCHIVE = (
+    "https://github.com/bautiloisi/EpicareAI/archive/"
+    "099252eda2fd758ea91375d0b00da08fc49db153.zip"
+)
 COLUMNS = ("ms_accelerometer_x", "ms_accelerometer_y", "ms_accelerometer_z", "outcome")
 
 
@@ -31,4 +35,5 @@ READER = Reader(
     terms="no licence stated",
     how_to_get="Download userweb.cs.txstate.edu/~hn12/data/SmartFallDataSet.zip",
     tested_on="complete",
+    download=Download((ARCHIVE,), "bd5fa7805cfb9d5ecd261287757b58c34b334b282bbe1e1294e60dc720fce5a5"),
 )

@@ -32,7 +32,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     seconds = np.unwrap(packets["clock"] @ [1.0, 2.0**8, 2.0**16], period=2**24) / 1000
     rate = 100.0
     if 0.005 <= np.median(np.diff(seconds)) <= 0.02:
-        samples, rate = on_grid(file, seconds, samples)
+        samples, rate = on_grid(file.repairs, seconds, samples)
     else:
         file.repairs.append("its clock does not count milliseconds, so the nominal 100 Hz is used")
     yield Recording(samples, rate, look_up(ACTIVITIES, match["action"]), str(int(match["actor"])), position)

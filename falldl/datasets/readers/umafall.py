@@ -4,11 +4,15 @@ import re
 from collections.abc import Iterator
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.reader import Counts, Download, Reader
 from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 
+ARCHIVE = (
+    "https://github.com/lucas101199/FallDetection/archive/"
+    "0139f9b5a2adc600c9bef1ea83288f1e5a083458.zip"
+)
 POSITIONS = {"RIGHTPOCKET": "pocket", "CHEST": "chest", "WAIST": "waist", "WRIST": "wrist", "ANKLE": "ankle"}
 DEVICE_LINE = re.compile(r"^%[^;,\n]*[;,]\s*(\d+)\s*[;,]\s*([A-Za-z]+)\s*[;,]", re.M)
 COLUMN_LINE = re.compile(r"^%\s*TimeStamp\s*([;,]).*\n", re.M | re.I)
@@ -53,7 +57,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
         if len(stream) < 2:
             file.repairs.append(f"its header lists {place}, which has no rows")
             continue
-        samples, rate = on_grid(file, stream[:, 0] / 1000, stream[:, 2:5])
+        samples, rate = on_grid(file.repairs, stream[:, 0] / 1000, stream[:, 2:5])
         position = POSITIONS[place.upper()]
         up_axis = None if position in ("pocket", "wrist") else "+x"
         yield Recording(samples, rate, activity, match["subject"], position, up_axis=up_axis)
@@ -74,4 +78,5 @@ READER = Reader(
     terms="CC BY-NC 4.0 (reported): non-commercial",
     how_to_get="Download UMAFall_Dataset.zip from doi:10.6084/m9.figshare.4214283",
     tested_on="complete",
+    download=Download((ARCHIVE,), "1f8d9dfa2efb22eccfc44913679d2ab318a09b2e5dbda395ecdee80eada5fdef"),
 )

@@ -43,7 +43,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
             if np.isnan(axes).all():
                 file.repairs.append(f"subject {subject} has no {position} samples")
                 continue
-            samples, rate = on_grid(file, times, axes)
+            samples, rate = on_grid(file.repairs, times, axes)
             name = f"S{subject}A{code}T{trial}"
             yield Recording(samples, rate, look_up(ACTIVITIES, code), str(subject), position, name)
 

@@ -24,7 +24,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     elif (steps < 0).any():
         times = np.sort(times)
         file.repairs.append("some of its stamps were out of order")
-    samples, rate = on_grid(file, times, rows[:, 2:])
+    samples, rate = on_grid(file.repairs, times, rows[:, 2:])
     yield Recording(samples, rate, fall("fall") if match["kind"].lower() == "fall" else Activity("adl"))
 
 
@@ -37,5 +37,5 @@ READER = Reader(
     terms="CC BY-NC-SA 4.0: non-commercial",
     how_to_get="Download the accelerometer files from fenix.ur.edu.pl/~mkepski/ds/uf.html",
     tested_on="complete",
-    download=Download(URLS, "URFALL_HASH"),
+    download=Download(URLS, "7eaf9637eb611f145fbadb984746525d19b702ac55117f0a321a8664878a18b7"),
 )

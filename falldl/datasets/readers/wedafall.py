@@ -50,5 +50,5 @@ READER = Reader(
     terms="no licence stated",
     how_to_get="Download the repository github.com/joaojtmarques/WEDA-FALL",
     tested_on="complete",
-    download=Download((ARCHIVE,), "WEDAFALL_HASH"),
+    download=Download((ARCHIVE,), "4f5707c501d01302f9accbaa4c673d2016346b22fe951d51e7c73de0d0d14e14"),
 )

@@ -1,0 +1,13 @@
+# The autoencoder of Santoyo-Ramón 2021: trained on ADLs only, with its threshold from validation subjects.
+seed_everything: 0
+data:
+  dataset: sisfall
+  half_width_s: 1.0
+  batch_size: 256
+model:
+  name: autoencoder
+  features: bcdfgik  # or twelve, or raw
+  hidden: 6
+trainer:
+  max_epochs: 60
+  patience: 20

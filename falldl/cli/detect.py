@@ -1,0 +1,69 @@
+"""Find falls in a recording, or in live CSV lines on standard input."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from falldl.cli import options
+from falldl.common.console import note, progress, warn
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, txt, gzip, xlsx or Parquet; - for standard input")
+    parser.add_argument("--model", default="builtin", help=f"{options.MODEL_HELP} (the default)")
+    parser.add_argument("--threshold", type=float, help="in place of the model's own")
+    parser.add_argument("--plot", type=Path, nargs="?", const=Path("alarms.png"), metavar="FILE", help="draw the recording with its alarms (default: alarms.png)")
+    options.add_table(parser)
+
+
+def run(args: Namespace) -> dict[str, Any]:
+    from falldl.datasets.tables.table import Table
+    from falldl.runtime.stream import Alarm, Stream
+    from falldl.signals.envelope import Envelope
+    from falldl.studies.evaluation import load_model
+
+    if args.plot:
+        from falldl.reports import plots
+
+        plots.picture_format(args.plot)
+    model = load_model(args.model)
+    model.threshold = model.threshold if args.threshold is None else args.threshold
+    table, alarms = Table(args.file, options.table_hints(args)), list[Alarm]()
+    note(f"Read as {table.inferred}")
+    if table.rate_hz < model.spec.rate_hz / 2:
+        warn(f"{table.rate_hz:g} Hz is far below the model's {model.spec.rate_hz:g} Hz, so impacts may be missed")
+    stream, envelope = Stream(model, table.rate_hz), Envelope(table.rate_hz)
+
+    def announce(new: Iterable[Alarm]) -> None:
+        for alarm in new:
+            alarms.append(alarm)
+            # With --json the one object comes last, so a live user still hears of each fall on stderr.
+            if not args.json or table.source.live:
+                print(f"fall at {alarm.time_s:.2f} s, score {alarm.score:.3f}", file=None if args.json else args.stdout, flush=True)
+
+    with progress("Blocks", None, shown=not table.source.live) as advance:
+        for samples, times in table:
+            announce(stream.push(samples, times))
+            advance(f"({stream.quality()['seconds'] / 3600:.1f} h)")
+            if args.plot:
+                envelope.add(samples, times)
+    announce(stream.flush())
+    quality = stream.quality()
+    for repair in table.repairs:
+        warn(repair)
+    if quality["lost_samples"] or quality["gaps"]:
+        warn(
+            "{lost_samples} samples are empty, NaN, all zero or out of order; "
+            "{gaps} gaps cover {gap_seconds:.1f} s. No fall can be seen in a gap.".format(**quality)
+        )
+    if args.plot:
+        plots.save(plots.alarms(*envelope.curves(), alarms, Path(args.file).name), args.plot)
+        note(f"Wrote {args.plot}")
+    events = [alarm._asdict() for alarm in alarms]
+    return quality | {"rate_hz": table.rate_hz, "events": events, "inferred": table.inferred, "repairs": table.repairs}
+
+
+def show(result: dict[str, Any]) -> None:
+    count = len(result["events"])
+    print(f"{count or 'No'} fall{'s' * (count != 1)} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")

@@ -1,0 +1,194 @@
+"""A user's own dataset: a table that lists each recording's file, subject and label."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+
+from falldl.common.console import track
+from falldl.common.errors import FalldlError, unknown
+from falldl.datasets.reader import Log, in_threads
+from falldl.datasets.readers.parsing import on_grid
+from falldl.datasets.recording import EFFORTS, POSITIONS, Activity, Recording
+from falldl.datasets.tables.blocks import Blocks
+from falldl.datasets.tables.cells import SEPARATORS, split, to_number
+from falldl.datasets.tables.hints import Hints
+from falldl.datasets.tables.table import Table
+from falldl.signals.grid import usable
+
+MAX_BYTES = 32 << 20
+MAX_SAMPLES = 100_000_000  # of one recording, which is held in memory whole
+COLUMNS = {
+    "file": "file|filename|filepath|path|recording",
+    "subject": "subject|subjectid|participant|participantid|person|user",
+    "label": "label|class|isfall|fall",
+    "activity": "activity",
+    "position": "position|placement",
+    "rate": "rate|ratehz|samplerate|sampleratehz|samplingrate|samplingratehz|hz|fs",
+    "units": "units?",
+    "impact": "impact(time)?(s|sec|seconds)?",
+    "direction": "direction",
+    "effort": "effort",
+    "columns": "columns|axes",
+}
+LABELS = {"fall": "falls?|1|true|yes|y", "adl": "adls?|0|false|no|n|no[nt]?fall|normal", "near_fall": "nearfalls?"}
+DIRECTIONS = ("forward", "backward", "lateral", "vertical")
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    path: Path
+    hints: Hints
+    activity: Activity
+    subject: str | None
+    position: str
+    impact_s: float | None
+
+
+class Manifest:
+    """Checks every row at once, so that a mistake in one stops `prepare` before anything is read."""
+
+    def __init__(self, path: Path, hints: Hints) -> None:
+        self.path, self.hints = path, hints
+        self.spellings: dict[str, str] = {}
+        self.entries, where = [], ""
+        try:
+            for number, row in self.rows():
+                where = f", line {number}"
+                self.entries.append(self.entry(row))
+                where = ""
+        except FalldlError as error:
+            raise FalldlError(f"{path}{where}: {str(error).rstrip('.')}.") from error
+        if not self.entries:
+            raise FalldlError(f"{path} lists no recordings. Add a row for each file.")
+        self.files = [entry.path for entry in self.entries]
+
+    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+        content = b""
+        for block in Blocks(self.path):
+            if len(content := content + block) > MAX_BYTES:
+                raise FalldlError(f"it is larger than a manifest may be ({MAX_BYTES >> 20} MiB). Check the path")
+        lines = content.decode("utf-8", "replace").split("\n")
+        first, separator, header = find_header(lines)
+        for number, line in enumerate(lines[first + 1 :], first + 2):
+            cells = split(line, separator)
+            if any(cells[len(header) :]):
+                raise FalldlError(f"line {number} has more cells than the header. Quote any value that holds {separator!r}")
+            if any(cells) and not line.startswith("#") and [column_name(cell) for cell in cells] != header:
+                yield number, dict.fromkeys(COLUMNS, "") | {name: cell for name, cell in zip(header, cells) if name}
+
+    def entry(self, row: dict[str, str]) -> Entry:
+        label = next((name for name, pattern in LABELS.items() if is_label(row["label"], pattern)), None)
+        if label is None:
+            raise FalldlError(f"the label {row['label'][:40]!r} is none of fall, adl and near_fall. Put other words under `activity`")
+        name = row["activity"] or label
+        activity = Activity(
+            name,
+            is_fall=label == "fall",
+            direction=one_of(row["direction"], DIRECTIONS, "direction"),
+            effort=one_of(row["effort"], EFFORTS, "effort"),
+            walking=label == "adl" and name.lower() in ("walk", "walking"),
+            near_fall=label == "near_fall",
+        )
+        own = {"rate": number_in(row, "rate", "hz"), "units": row["units"], "columns": row["columns"]}
+        hints = replace(self.hints, **{key: value for key, value in own.items() if value not in (None, "")})  # type: ignore[arg-type]
+        # S01 and s01 are one person; two spellings would put them on both sides of a split.
+        subject = self.spellings.setdefault(row["subject"].casefold(), row["subject"]) or None
+        position = one_of(row["position"], POSITIONS, "position") or "waist"
+        file = row["file"].replace("\\", "/")
+        impact_s = number_in(row, "impact", "s") if activity.is_fall else None
+        return Entry(file, self.find(file), hints, activity, subject, position, impact_s)
+
+    def find(self, name: str) -> Path:
+        path = self.path.parent / name
+        try:
+            if name and path.is_file():
+                return path
+            alike = [other for other in path.parent.glob("*") if folded(other.name) == folded(path.name)]
+        except (OSError, ValueError):
+            alike = []
+        if len(alike) != 1 or not name:
+            raise FalldlError(f"there is no file {name[:200]!r}. Paths count from the manifest's folder")
+        return alike[0]
+
+    def recordings(self, log: Log) -> Iterator[Recording]:
+        results = track(in_threads(read_entry, self.entries), "Reading", len(self.entries))
+        for entry, result in zip(self.entries, results):
+            if isinstance(result, str):
+                log.skip(entry.name, result)
+                continue
+            recording, table = result
+            log.inferred.append({"file": entry.name, "reason": table.inferred})
+            for reason in table.repairs:
+                log.repair(entry.name, reason)
+            yield recording
+
+
+def read_entry(entry: Entry) -> tuple[Recording, Table] | str:
+    try:
+        table, chunks, rows = Table(entry.path, entry.hints), [], 0
+        for chunk in table:
+            chunks.append(chunk)
+            if (rows := rows + len(chunk[0])) > MAX_SAMPLES:
+                raise FalldlError(f"it has over {MAX_SAMPLES:,} samples. Cut it into trials")
+        samples = np.concatenate([chunk[0] for chunk in chunks])
+        if lost := int((~usable(samples)).sum()):
+            table.repairs.append(f"{lost} rows are empty, NaN or all zero")
+        if table.clock:
+            samples, _ = on_grid(table.repairs, np.concatenate([chunk[1] for chunk in chunks]), samples, table.rate_hz)
+        known = (entry.activity, entry.subject, entry.position, entry.name)
+        return Recording(samples, table.rate_hz, *known, impact_s=entry.impact_s), table
+    except FalldlError as error:
+        return str(error).removeprefix(f"{entry.path}: ").rstrip(".")
+
+
+def folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def squeezed(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.lower())
+
+
+def is_label(cell: str, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, re.sub(r"[\s_]|(?<=[a-z])-|[.,]0+$", "", cell.lower())))
+
+
+def column_name(cell: str) -> str:
+    return next((name for name, pattern in COLUMNS.items() if re.fullmatch(pattern, squeezed(cell))), "")
+
+
+def find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines[:100]):
+        for separator in SEPARATORS:
+            header = [column_name(cell) for cell in split(line, separator)]
+            if "file" in header and len(named := list(filter(None, header))) > 1:
+                if missing := [name for name in ("subject", "label") if name not in header]:
+                    raise FalldlError(f"its header has no `{missing[0]}` column. A manifest needs file, subject and label")
+                if len(set(named)) < len(named):
+                    raise FalldlError(f"two of its columns both mean `{max(named, key=named.count)}`. Keep one")
+                for cell, name in zip(split(line, separator), header):
+                    if not name and (near := get_close_matches(squeezed(cell), COLUMNS, 1, 0.8)):
+                        raise FalldlError(f"its column {cell!r} looks like a misspelt `{near[0]}`. Rename it")
+                return number, separator, header
+    raise FalldlError("it is not a manifest: it needs a header with the columns file, subject and label")
+
+
+def one_of(cell: str, valid: tuple[str, ...], what: str) -> str | None:
+    if cell and cell.lower() not in valid:
+        raise unknown(what, cell, valid)
+    return cell.lower() or None
+
+
+def number_in(row: dict[str, str], column: str, unit: str) -> float | None:
+    cell = row[column].lower().removesuffix(unit).strip()
+    try:
+        value = to_number(cell, "," if "," in cell and "." not in cell else ".")
+    except ValueError:
+        raise FalldlError(f"the {column} {row[column][:40]!r} is not a number") from None
+    return None if np.isnan(value) else value

@@ -1,0 +1,45 @@
+"""What a user can say about a table in place of letting falldl infer it."""
+
+import codecs
+from dataclasses import dataclass
+
+from falldl.common.errors import FalldlError, unknown
+from falldl.datasets.recording import check_rate, parse_units
+
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "day": 86400.0}
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass
+class Hints:
+    rate: float | None = None
+    units: str | None = None
+    columns: str | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_rows: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate is not None:
+            check_rate(self.rate)
+        if self.units:
+            self.units = parse_units(self.units)
+        if self.time_unit:
+            self.time_unit = self.time_unit.lower().replace("µ", "u").replace("μ", "u")
+            if self.time_unit not in SECONDS_PER:
+                raise unknown("time unit", self.time_unit, SECONDS_PER)
+        if self.separator:
+            self.separator = SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+            if len(self.separator) != 1 or not self.separator.isascii() or self.separator in '"\r\n':
+                raise FalldlError(f"{self.separator!r} cannot separate columns. Give one character, tab or space.")
+        if self.decimal not in (None, ".", ","):
+            raise FalldlError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
+        if (self.skip_rows or 0) < 0:
+            raise FalldlError("--skip-rows cannot be negative.")
+        try:
+            codecs.decode(b"", self.encoding or "utf-8") + ""
+        except (LookupError, TypeError):
+            raise FalldlError(f"Unknown encoding {self.encoding!r}. Try utf-8, utf-16 or cp1252.") from None

@@ -1,0 +1,87 @@
+"""What a header says: which columns are axes of which sensor, which are clocks, and in what units."""
+
+import re
+from enum import IntEnum
+from typing import NamedTuple
+
+UNIT_PATTERNS = {
+    "m/s2": r"m\W?/\W?s(ec)?\W{0,2}[2²]|m/s/s|(?<![a-z])m[_ ·*]?p?[_ ]?s\W{0,2}[2²]",
+    "mg": r"(?<![a-z])(mg|milli\W?g)(?![a-z])",
+    "g": r"[(\[_ ]g'?s?[)\]]?$",
+}
+TIME_UNIT_PATTERNS = {
+    "ns": r"(?<![a-z])n(s|sec|anos?)(?![a-z])|nanos",
+    "us": r"(?<![a-z])[uµμ](s|sec)(?![a-z])|micros",
+    "ms": r"(?<![a-z])m(s|sec)(?![a-z])|millis",
+    "s": r"(?<![a-z])(s|secs?)(?![a-z])|seconds",
+}
+OTHER_SENSOR = re.compile(
+    r"gyr|giro|mag|rotat|orient|euler|quat|angle|angular|compass|^pos|veloc|attitude|bias|field|heading"
+    r"|rad/s|deg|°|dps|[uµμ]t\b|gauss"
+)
+WITH_GRAVITY = re.compile(r"total|(incl[a-z]*|with)\W?(g\b|grav)")
+WITHOUT_GRAVITY = re.compile(r"lin[eé]a|lin\W?acc|^lacc|user\W?acc|without|free\W?acc|body\W?acc|no\W?grav")
+ACCELERATION = re.compile(r"acc|aceler|beschl|force|^a$|^gf$")
+TIME = re.compile(r"time|stamp|elapsed|epoch|date|clock|zeit|temps|tiempo|millis|micros|nanos|seconds|^(t|ts|s|sec|secs|ms|us|ns)(\W|_|$)|^__index")
+
+
+class Sensor(IntEnum):
+    """What three columns hold; a higher one is a better guess at acceleration with gravity."""
+
+    OTHER = 0
+    GRAVITY = 1
+    LINEAR = 2
+    UNKNOWN = 3
+    UNNAMED = 4
+    ACCELEROMETER = 5
+
+
+class Axes(NamedTuple):
+    columns: tuple[int, ...]
+    sensor: Sensor
+    units: str | None
+
+
+def words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).strip(" #%/").lower()
+
+
+def stated(name: str, patterns: dict[str, str]) -> str | None:
+    return next((unit for unit, pattern in patterns.items() if re.search(pattern, words(name))), None)
+
+
+def classify(name: str, stem: str) -> Sensor:
+    text = words(name).replace("_", " ")
+    if WITH_GRAVITY.search(text):
+        return Sensor.ACCELEROMETER
+    if WITHOUT_GRAVITY.search(text):
+        return Sensor.LINEAR
+    if "grav" in text:
+        return Sensor.GRAVITY
+    if OTHER_SENSOR.search(text):
+        return Sensor.OTHER
+    if ACCELERATION.search(stem):
+        return Sensor.ACCELEROMETER
+    return Sensor.UNNAMED if stem in ("", "axis", "value") or stated(name, UNIT_PATTERNS) else Sensor.UNKNOWN
+
+
+def find_axes(header: list[str]) -> list[Axes]:
+    """Find every three names that differ only in one letter, x, y and z. That works in any language."""
+    keys = [re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name[:200]).lower()) for name in header]
+    found = []
+    for x, key in enumerate(keys):
+        for at in (match.start() for match in re.finditer("x", key)):
+            twins = [[i for i, k in enumerate(keys) if k == key[:at] + axis + key[at + 1 :]] for axis in "xyz"]
+            if len(twins[0]) == len(twins[1]) == len(twins[2]):
+                columns = tuple(twin[twins[0].index(x)] for twin in twins)
+                found.append(describe(header, columns, key[:at] + key[at + 1 :]))
+    return found
+
+
+def describe(header: list[str], columns: tuple[int, ...], stem: str = "") -> Axes:
+    name = header[columns[0]] if header else ""
+    return Axes(columns, classify(name, stem), stated(name, UNIT_PATTERNS))
+
+
+def find_clocks(header: list[str]) -> list[int]:
+    return [column for column, name in enumerate(header) if TIME.search(words(name))]

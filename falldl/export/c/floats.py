@@ -1,0 +1,131 @@
+"""Float tensors as formulas of time. They take no memory: each is computed inside the loop that needs it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+
+import numpy as np
+
+from falldl.export.c.program import Buffer, Program, real
+
+FORMULAS = {
+    "Add": "{0} + {1}",
+    "Sub": "{0} - {1}",
+    "Mul": "{0} * {1}",
+    "Div": "{0} / {1}",
+    "Neg": "-{0}",
+    "Abs": "fabsf({0})",
+    "Sqrt": "sqrtf({0})",
+    "Reciprocal": "1.0f / {0}",
+    "Relu": "{0} > 0.0f ? {0} : 0.0f",
+    "Tanh": "tanhf({0})",
+    "Sigmoid": "1.0f / (1.0f + expf(-{0}))",
+    "Max": "{0} > {1} ? {0} : {1}",
+    "Min": "{0} < {1} ? {0} : {1}",
+}
+REDUCTIONS = {"ReduceSum": "Add", "ReduceMean": "Add", "ReduceMax": "Max", "ReduceMin": "Min"}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A formula over other terms; or a leaf: an element of an array if it has an index, else C text."""
+
+    text: str
+    arguments: tuple["Term", ...] = ()
+    varies: bool = False  # with time
+    index: int | None = None
+    buffer: Buffer | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """A tensor of shape (1, channels, length), or (1, length) if it is `flat`: one term for each channel."""
+
+    terms: tuple[Term, ...]
+    length: int
+    flat: bool = False
+
+
+def apply(operator: str, *arguments: Term) -> Term:
+    return Term(FORMULAS[operator], arguments, any(argument.varies for argument in arguments))
+
+
+def stored(array: str, channels: int, length: int, buffer: Buffer | None = None, flat: bool = False) -> Series:
+    return Series(tuple(Term(array, (), length > 1, c * length, buffer) for c in range(channels)), length, flat)
+
+
+def elementwise(operator: str, operands: Sequence[Series]) -> Series:
+    channels = max(len(operand.terms) for operand in operands)
+    terms = (apply(operator, *(operand.terms[c % len(operand.terms)] for operand in operands)) for c in range(channels))
+    return Series(tuple(terms), max(operand.length for operand in operands), any(operand.flat for operand in operands))
+
+
+def delayed(series: Series, start: int, stop: int) -> Series:
+    """Slice in time, by moving the index of every leaf."""
+
+    @cache
+    def move(term: Term) -> Term:
+        if not term.varies:
+            return term
+        index = None if term.index is None else term.index + start
+        return replace(term, arguments=tuple(map(move, term.arguments)), index=index, varies=stop - start > 1)
+
+    return replace(series, terms=tuple(map(move, series.terms)), length=stop - start)
+
+
+class Loops:
+    """Writes the loops that compute series. What does not vary is computed once, before them."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.fixed: dict[Term, str] = {}
+
+    def constant(self, values: np.ndarray, flat: bool) -> Series:
+        table = np.atleast_2d(values.astype(np.float32))
+        channels, length = table.shape[-2:]
+        if length == 1:
+            return Series(tuple(Term(real(value)) for value in table.ravel()), 1, flat)
+        return stored(self.program.constant("table", table), channels, length, flat=flat)
+
+    def run(self, series: Series, consume: Callable[[int, str], str], before: Sequence[str] = ()) -> None:
+        """Write one loop over `t`, in which `consume` turns each channel's value into a statement."""
+        outside, inside, local = list(before), list[str](), dict[Term, str]()
+
+        def name_of(term: Term) -> str:
+            known = local if term.varies else self.fixed
+            if term not in known:
+                if term.index is not None:
+                    array = self.program.use(term.buffer) if term.buffer else term.text
+                    text = f"{array}[{term.index}{' + t' * term.varies}]"
+                elif term.arguments:
+                    text = term.text.format(*map(name_of, term.arguments))
+                else:
+                    return term.text
+                known[term] = self.program.new_name("v")
+                (inside if term.varies else outside).append(f"const float {known[term]} = {text};")
+            return known[term]
+
+        results = [consume(channel, name_of(term)) for channel, term in enumerate(series.terms)]
+        self.program.add(*outside, f"for (int t = 0; t < {series.length}; ++t) {{", *(f"    {line}" for line in inside + results), "}")
+
+    def reduce(self, operator: str, series: Series, over_time: bool) -> Series:
+        step, count = REDUCTIONS[operator], series.length if over_time else len(series.terms)
+        if over_time:
+            totals = [self.program.new_name("total") for _ in series.terms]
+            start = {"Add": "0.0f", "Max": "-INFINITY", "Min": "INFINITY"}[step]
+            declarations = [f"float {total} = {start};" for total in totals]
+            self.run(series, lambda c, value: f"{totals[c]} = {FORMULAS[step].format(totals[c], value)};", declarations)
+            result = replace(series, terms=tuple(map(Term, totals)), length=1)
+        else:
+            result = replace(series, terms=(reduce(lambda a, b: apply(step, a, b), series.terms),))
+        return elementwise("Div", [result, Series((Term(real(count)),), 1)]) if operator == "ReduceMean" else result
+
+    def flatten(self, series: Series) -> Series:
+        """Lay the channels end to end. An array that already lies so is not copied."""
+        channels, first = len(series.terms), series.terms[0]
+        in_place = all(t.index == c * series.length and t.text == first.text and t.varies for c, t in enumerate(series.terms))
+        if channels == 1 or in_place:
+            return Series((first,), channels * series.length, flat=True)
+        buffer = self.program.buffer(channels * series.length, is_float=True)
+        self.run(series, lambda c, value: f"{self.program.use(buffer)}[{c * series.length} + t] = {value};")
+        return stored(buffer.name, 1, channels * series.length, buffer, flat=True)

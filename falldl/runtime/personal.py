@@ -1,0 +1,116 @@
+"""Adapting a detector to one wearer, from their ordinary activity alone (after Medrano et al. 2016).
+
+A bounded table holds coarse signatures of the wearer's own most fall-like movements. A window near one
+of them gets the lowest score. The filter is appended to the ONNX graph, so the file runs anywhere.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+from falldl.common.errors import FalldlError
+from falldl.runtime.model import INPUT, OUTPUT, ExportedModel
+from falldl.signals.windows import WindowSpec
+
+MAX_ROWS = 256
+RADIUS_G = 0.25
+SPAN_S, BIN_S = 1.0, 0.12  # a signature is each axis's mean in bins over this span on either side of the peak
+PREFIX = "personal/"
+GENERAL_SCORE = f"{PREFIX}general_score"
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Signatures, a row each, with the general model's score for each and the distance that counts as alike."""
+
+    table: np.ndarray
+    scores: np.ndarray
+    radius_g: float
+    bins: np.ndarray  # (length, bins): a window times this is its signature
+    floor: float
+
+
+def bin_weights(spec: WindowSpec) -> np.ndarray:
+    width = max(1, round(BIN_S * spec.rate_hz))
+    offsets = np.arange(-spec.half, spec.half + 1)
+    member = np.floor_divide(offsets + width // 2, width)
+    weights = member[:, None] == np.unique(member[np.abs(offsets) <= SPAN_S * spec.rate_hz])
+    return (weights / weights.sum(0)).astype(np.float32)
+
+
+def split_filter(model: ExportedModel) -> tuple[onnx.ModelProto, Filter | None]:
+    """Take a model apart into the general graph and its wearer's filter, if it has one."""
+    proto = onnx.load_from_string(model.content)
+    graph = proto.graph
+    own = {t.name.removeprefix(PREFIX): numpy_helper.to_array(t) for t in graph.initializer if t.name.startswith(PREFIX)}
+    if not own:
+        return proto, None
+    for items in (graph.node, graph.initializer):
+        kept = [item for item in items if not item.name.startswith(PREFIX)]
+        del items[:]
+        items.extend(kept)
+    rename(graph, GENERAL_SCORE, OUTPUT)
+    return proto, Filter(own["table"], own["scores"], float(own["radius"]), own["bins"], float(own["floor"]))
+
+
+def rename(graph: onnx.GraphProto, old: str, new: str) -> None:
+    for node in graph.node:
+        node.output[:] = [new if name == old else name for name in node.output]
+
+
+def with_filter(general: onnx.ModelProto, wearer: Filter) -> None:
+    graph = general.graph
+    rename(graph, OUTPUT, GENERAL_SCORE)
+    constants = {"table": wearer.table, "scores": wearer.scores, "radius": wearer.radius_g, "bins": wearer.bins, "floor": wearer.floor}
+    graph.initializer.extend(numpy_helper.from_array(np.asarray(v, np.float32), PREFIX + k) for k, v in constants.items())
+    graph.initializer.append(numpy_helper.from_array(np.array([0, 1, -1]), f"{PREFIX}row"))
+    steps: list[tuple[str, str, str, dict]] = [
+        ("MatMul", f"{INPUT} bins", "binned", {}),
+        ("Reshape", "binned row", "signature", {}),
+        ("Sub", "signature table", "gap", {}),
+        ("Mul", "gap gap", "square", {}),
+        ("ReduceMean", "square", "mean", {"axes": [2], "keepdims": 0}),
+        ("ReduceMin", "mean", "least", {"axes": [1], "keepdims": 0}),
+        ("Sqrt", "least", "distance", {}),
+        ("Less", "distance radius", "familiar", {}),
+        ("Where", "familiar floor general_score", OUTPUT, {}),
+    ]
+    for operator, inputs, output, attributes in steps:
+        *sources, target = (name if name in (INPUT, OUTPUT) else PREFIX + name for name in (*inputs.split(), output))
+        graph.node.append(helper.make_node(operator, sources, [target], PREFIX + output, **attributes))
+
+
+def personalize(model: ExportedModel, batches: Iterable[np.ndarray], radius_g: float | None = None) -> tuple[bytes, dict[str, int]]:
+    """Add batches of a wearer's windows to a model's table. Returns the new file, and counts."""
+    if radius_g is not None and not 0 < radius_g < 10:
+        raise FalldlError(f"A radius of {radius_g} g is not between 0 and 10. The default is {RADIUS_G}.")
+    proto, wearer = split_filter(model)
+    general, bins = ExportedModel(proto.SerializeToString()), bin_weights(model.spec)
+    empty = np.empty((0, model.spec.shape[0] * bins.shape[1]), np.float32)
+    wearer = wearer or Filter(empty, np.empty(0), RADIUS_G, bins, min(0.0, model.threshold - 1) if model.threshold <= 0 else 0.0)
+    wearer, counts = replace(wearer, radius_g=radius_g or wearer.radius_g), {"peaks": 0, "alarms": 0}
+    for windows in batches:
+        scores = general.score(windows)
+        counts = {"peaks": counts["peaks"] + len(scores), "alarms": counts["alarms"] + int((scores >= model.threshold).sum())}
+        wearer = extended(wearer, (windows @ wearer.bins).reshape(len(windows), -1), scores)
+    if not len(wearer.table):
+        raise FalldlError(f"No movement in these files reaches the trigger's {model.trigger.peak_g:g} g. Give more activity.")
+    with_filter(proto, wearer)
+    metadata = replace(model.metadata, provenance=model.provenance | {"personalized": True})
+    helper.set_model_props(proto, metadata.to_properties())
+    return proto.SerializeToString(), counts | {"rows": len(wearer.table)}
+
+
+def extended(wearer: Filter, signatures: np.ndarray, scores: np.ndarray) -> Filter:
+    """Keep the most fall-like signatures, passing over any that a kept one already covers well."""
+    table, scores = np.concatenate([wearer.table, signatures]), np.concatenate([wearer.scores, scores])
+    kept: list[int] = []
+    for row in np.argsort(-scores, kind="stable"):
+        if np.sqrt(np.square(table[kept] - table[row]).mean(1)).min(initial=np.inf) > wearer.radius_g / 4:
+            kept.append(row)
+        if len(kept) == MAX_ROWS:
+            break
+    return replace(wearer, table=table[kept], scores=scores[kept])

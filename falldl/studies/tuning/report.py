@@ -1,0 +1,93 @@
+"""The trials.csv and report.html of a sweep."""
+
+import warnings
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+from falldl.common.files import write_csv
+from falldl.reports import comparisons
+from falldl.reports.page import Page, interval
+from falldl.studies.tuning.trial import Sweep
+
+Row = dict[str, Any]
+
+
+def describe(spread: BaseDistribution) -> str:
+    if isinstance(spread, CategoricalDistribution):
+        return str(list(spread.choices))
+    return "{low} to {high}".format(**vars(spread)) + " (log)" * vars(spread)["log"]
+
+
+def trial_row(trial: FrozenTrial) -> Row:
+    known = {key: trial.user_attrs.get(key) for key in ("score", "loss", "macs", "bytes", "epochs", "error")}
+    return {"number": trial.number, "state": trial.state.name.lower()} | known | trial.params
+
+
+def side_by_side(sweeps: list[Row]) -> list[Row]:
+    """Tabulate the winners, a column for each dataset."""
+    columns = {}
+    for sweep in sweeps:
+        tests = {f"test G, {name}": (scores or {}).get("gmean") for name, scores in sweep["test"].items()}
+        effort = {"trials": sweep["trials"], "pruned": sweep["states"]["pruned"], "share of epochs saved": sweep["epochs_saved"]}
+        columns[sweep["dataset"]] = sweep["best"]["params"] | {f"validation {sweep['metric']}": sweep["best"]["score"]} | tests | effort
+    keys = dict.fromkeys(key for column in columns.values() for key in column)
+    return [{"setting": key} | {name: column.get(key) for name, column in columns.items()} for key in keys]
+
+
+def write_comparison(out: Path, sweeps: list[Row]) -> None:
+    page = Page("falldl sweeps", "The winner of each dataset. Each has a folder with its own report.", [c for s in sweeps for c in s["caveats"]])
+    page.table(side_by_side(sweeps))
+    page.write(out / "report.html")
+    write_csv(out / "winners.csv", side_by_side(sweeps))
+
+
+def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[FrozenTrial], result: Row) -> None:
+    rows, metric = [trial_row(trial) for trial in trials], f"validation {sweep.tune.metric}"
+    write_csv(out / "trials.csv", rows)
+    summary = f"Trials were scored on {sweep.tune.folds} subject folds that hold none of the test subjects."
+    page = Page(f"Sweep of {sweep.name}", summary, result["caveats"])
+    page.section("Default against tuned, on the test subjects")
+    page.table(
+        [
+            {"recipe": name}
+            | {key: scores[key] for key in ("sensitivity", "specificity", "gmean")}
+            | {"95 % interval of G": interval(scores["intervals"]["gmean"]), "f1": scores["f1"], "auc": scores["auc"]}
+            for name, scores in result["test"].items()
+            if scores
+        ]
+    )
+    page.table(side_by_side([result]))
+    complete = [row for row in rows if row["state"] == "complete"]
+    pruned = [(t.number, t.intermediate_values[t.last_step]) for t in trials if t.state == TrialState.PRUNED and t.last_step is not None]
+    history = {"complete": [(row["number"], row["score"]) for row in complete], "pruned, at its last score": pruned}
+    best_so_far = list(zip((row["number"] for row in complete), accumulate((row["score"] for row in complete), max)))
+    page.section("History")
+    page.figure(comparisons.scatter(history, "trial", metric, log_x=False, steps=best_so_far), "Scores by trial")
+    if weights := importances(study, len(complete)):
+        page.section("Importances", "The share of the variance among complete trials that each setting explains.")
+        page.figure(comparisons.bars(weights, "importance"), "Importance of each setting")
+    if cost := sweep.tune.cost:
+        front = sorted((row for row in complete if row["number"] in result["front"]), key=lambda row: row[cost])
+        points = {name: [(max(row[cost], 1), row["score"]) for row in group] for name, group in (("trials", complete), ("front", front))}
+        page.section("Pareto front")
+        page.figure(comparisons.scatter(points, cost, metric, log_x=True, steps=points["front"]), "Quality against cost")
+        page.table(front)
+    page.section("Search space")
+    page.table([{"key": key, "values": describe(spread)} for key, spread in sweep.space.items()])
+    page.section("Trials")
+    page.table(rows)
+    page.write(out / "report.html")
+
+
+def importances(study: optuna.Study, complete: int) -> dict[str, float]:
+    if complete < 2:
+        return {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        evaluator = optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
+        return optuna.importance.get_param_importances(study, evaluator=evaluator, target=lambda t: t.user_attrs["score"])

@@ -1,0 +1,149 @@
+"""Running a sweep to its number of trials, from wherever it stopped."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from falldl.common.console import note, track, warn
+from falldl.common.errors import FalldlError
+from falldl.common.files import check_format, digest, read_json, working_in, write_json, write_text
+from falldl.common.recipes import differences, to_yaml
+from falldl.metrics import has_both_classes
+from falldl.runtime.model import window_scores
+from falldl.studies.tuning import report
+from falldl.studies.tuning.space import Tune, search_space
+from falldl.studies.tuning.trial import Sweep, run_trial
+from falldl.studies.workers import Failure, Workers
+from falldl.training.config import Config
+from falldl.training.folds import Folds, open_datasets
+from falldl.training.trainer import fit_detector
+
+FORMAT_VERSION = 1
+MANIFEST, JOURNAL = "sweep.json", "journal.log"
+
+
+def tune(config: Config, out: Path, workers: Workers, storage: str | None = None) -> dict[str, Any]:
+    if storage and "://" not in storage:
+        raise FalldlError(f"{storage!r} is not a storage URL. Give one such as sqlite:///sweep.db.")
+    config = config.changed({"data.split": "subject", "data.leaks": []})
+    settings, folds = Tune.of(config), Folds(config)
+    if not has_both_classes(folds[0].train.is_fall):
+        raise FalldlError("tune scores trials on falls and ADLs, and this data lacks one of them. Choose another dataset.")
+    space, own = search_space(config, settings, folds.spec.rate_hz)
+    name = f"{config.model['name']}-{'+'.join(config.data.dataset)}"
+    sweep = Sweep(config, settings, space, name, storage or str((out / JOURNAL).absolute()), folds.data_hashes)
+    identity = {
+        "config": config.to_recipe(),
+        "tune": settings.model_dump(exclude={"trials", "space", "prune"}),
+        "space": {key: report.describe(spread) for key, spread in space.items()},
+        "data": folds.data_hashes,
+    }
+    with working_in(out, (MANIFEST, JOURNAL)):
+        earlier = read_json(out / MANIFEST) if (out / MANIFEST).exists() else {"format_version": FORMAT_VERSION}
+        check_format(earlier.get("format_version"), FORMAT_VERSION, out / MANIFEST)
+        mend_journal(out / JOURNAL)
+        study = resume(sweep, identity, own)
+        write_json(out / MANIFEST, earlier)
+        done = len(counted(study))
+        note(f"{name}: {done} of {settings.trials} trials done")
+        slots = range(len(study.trials), len(study.trials) + settings.trials - done)
+        for _, result in track(workers.map(run_trial, [(sweep, slot) for slot in slots]), "Trials", len(slots)):
+            if isinstance(result, Failure):
+                warn(f"a trial was lost: {result.reason}")
+        close_running(study)
+        result = conclude(sweep, study, out, workers, earlier.get("tested", {}))
+        write_json(out / MANIFEST, {"format_version": FORMAT_VERSION} | result)
+        report.write_sweep(out, sweep, study, counted(study), result)
+    return result
+
+
+def tune_each(config: Config, names: Sequence[str], out: Path, workers: Workers, storage: str | None) -> dict[str, Any]:
+    configs = [config.changed({"data.dataset": name}) for name in names]
+    for one in configs:
+        open_datasets(one)  # a missing one fails now, not after the other sweeps
+    with working_in(out, ("sweeps.json",)):
+        write_json(out / "sweeps.json", {"format_version": FORMAT_VERSION, "datasets": list(names)})
+        sweeps = [tune(one, out / "+".join(one.data.dataset), workers, storage) for one in configs]
+        report.write_comparison(out, sweeps)
+    return {"out": str(out), "sweeps": sweeps}
+
+
+def mend_journal(path: Path) -> None:
+    """Undo what a kill leaves: Optuna's own lock, and half a line. The folder's lock is held."""
+    for lock in path.parent.glob(f"{path.name}.lock*"):
+        lock.unlink()
+    if path.exists() and not (content := path.read_bytes()).endswith(b"\n"):
+        os.truncate(path, content.rfind(b"\n") + 1)
+
+
+def resume(sweep: Sweep, identity: dict[str, Any], own: dict[str, Any]) -> optuna.Study:
+    study = sweep.open()
+    if (stored := study.user_attrs.get("identity")) is None:
+        study.set_user_attr("identity", identity)
+    elif changed := differences(stored, identity):
+        raise FalldlError(f"This sweep was begun with other settings or data: {changed}. Restore them, or choose another --out.")
+    close_running(study)
+    if not counted(study) and not study.get_trials(states=[TrialState.WAITING]):
+        study.enqueue_trial({key: value for key, value in own.items() if contains(sweep.space[key], value)})
+    return study
+
+
+def contains(spread: optuna.distributions.BaseDistribution, value: Any) -> bool:
+    if isinstance(spread, optuna.distributions.CategoricalDistribution):
+        return value in spread.choices
+    return value is not None and spread.low <= value <= spread.high  # type: ignore[attr-defined]
+
+
+def close_running(study: optuna.Study) -> None:
+    """Fail the trials whose process died. They do not count, and the recipe's own is queued again."""
+    for trial in study.get_trials(states=[TrialState.RUNNING]):
+        study.tell(trial.number, state=TrialState.FAIL)
+        if queued := trial.system_attrs.get("fixed_params"):
+            study.enqueue_trial(queued)
+
+
+def counted(study: optuna.Study) -> list[FrozenTrial]:
+    return [t for t in study.trials if t.state.is_finished() and (t.state != TrialState.FAIL or "error" in t.user_attrs)]
+
+
+def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tested: dict[str, Any]) -> dict[str, Any]:
+    """Choose the winner on validation scores; only then score it, and the recipe, on the test subjects."""
+    trials = counted(study)
+    if not (complete := [trial for trial in trials if trial.state == TrialState.COMPLETE]):
+        reasons = {trial.user_attrs.get("error", "pruned") for trial in trials}
+        raise FalldlError(f"No trial finished ({'; '.join(sorted(reasons))}). Run more trials, or loosen the space or budget.")
+    winner = max(complete, key=lambda trial: (trial.user_attrs["score"], -trial.user_attrs["loss"]))
+    configs = {"default": sweep.config, "tuned": sweep.config.changed(winner.params)}
+    write_text(out / "best.yaml", to_yaml(configs["tuned"].to_recipe()))
+    keys = {name: digest(config.to_recipe()) for name, config in configs.items()}
+    untested = list({keys[name]: config for name, config in configs.items() if keys[name] not in tested}.items())
+    for index, scores in workers.map(test_once, [config for _, config in untested]):
+        if isinstance(scores, Failure):
+            warn(f"a final fit failed: {scores.reason}")
+        else:
+            tested[untested[index][0]] = scores
+    epochs = [trial.user_attrs.get("epochs", 0) for trial in trials]
+    unpruned = len(trials) * sum(trial.user_attrs["epochs"] for trial in complete) / len(complete)
+    return {
+        "out": str(out),
+        "dataset": "+".join(sweep.config.data.dataset),
+        "metric": sweep.tune.metric,
+        "trials": len(trials),
+        "states": {state: sum(t.state.name.lower() == state for t in trials) for state in ("complete", "pruned", "fail")},
+        "epochs": sum(epochs),
+        "epochs_saved": 1 - sum(epochs) / unpruned if unpruned else None,
+        "best": {"trial": winner.number, "params": winner.params} | winner.user_attrs,
+        "front": [t.number for t in study.best_trials] if sweep.tune.cost else [],
+        "test": {name: tested.get(key) for name, key in keys.items()},
+        "tested": tested,
+        "caveats": Folds(sweep.config).caveats,
+    }
+
+
+def test_once(config: Config) -> dict[str, Any]:
+    fold = Folds(config)[0]
+    return window_scores(fit_detector(config, fold), fold.test)

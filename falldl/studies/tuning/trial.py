@@ -1,0 +1,144 @@
+"""One trial: settings drawn by TPE, scored on subject folds that hold no test subject."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import BaseDistribution
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.trial import TrialState
+
+from falldl import metrics
+from falldl.common.errors import FalldlError, first_line
+from falldl.export.graph import calibration_windows, count_macs, quantise, to_onnx
+from falldl.models.detector import Detector
+from falldl.models.network import Classifier, Network
+from falldl.models.registry import MODELS, build
+from falldl.studies.cell import check_same_data, pooled_scores, predict
+from falldl.studies.tuning.space import Tune
+from falldl.training.config import Config
+from falldl.training.folds import Fold, Folds
+from falldl.training.trainer import Epoch, Session, fit_detector
+
+TIE_BREAK = 1e-5  # the weight of the loss: less than one window's worth of any score
+STARTUP_TRIALS = 8
+METADATA_BYTES = 1500  # the provenance that a real export adds
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """All that a worker needs to add a trial."""
+
+    config: Config
+    tune: Tune
+    space: dict[str, BaseDistribution]
+    name: str
+    storage: str  # a URL, or the path of a journal file
+    data_hashes: dict[str, str]
+
+    def open(self, seed: int = 0) -> optuna.Study:
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        warm_up = self.config.trainer.max_epochs // 4 if issubclass(MODELS[self.config.model["name"]], Network) else 0
+        try:
+            return optuna.create_study(
+                study_name=self.name,
+                storage=self.storage if "://" in self.storage else JournalStorage(JournalFileBackend(self.storage)),
+                sampler=optuna.samplers.TPESampler(n_startup_trials=STARTUP_TRIALS, seed=seed % 2**32),
+                pruner=optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=warm_up),
+                directions=["maximize", "minimize"][: 1 + bool(self.tune.cost)],
+                load_if_exists=True,
+            )
+        except Exception as error:  # each database driver has errors of its own
+            raise FalldlError(f"Cannot open the sweep's storage ({first_line(error)}). Check --storage or --out.") from error
+
+
+def run_trial(job: tuple[Sweep, int]) -> None:
+    sweep, slot = job
+    study = sweep.open(seed=sweep.config.seed_everything * 100_003 + slot)
+    trial = study.ask(sweep.space)
+    try:
+        values = Objective(sweep, trial).values()
+    except optuna.TrialPruned:
+        study.tell(trial, state=TrialState.PRUNED)
+    except Exception as error:  # a trial that diverges fails alone
+        trial.set_user_attr("error", first_line(error))
+        study.tell(trial, state=TrialState.FAIL)
+    else:
+        study.tell(trial, values)
+
+
+class Objective:
+    def __init__(self, sweep: Sweep, trial: optuna.Trial) -> None:
+        self.sweep, self.tune, self.trial = sweep, sweep.tune, trial
+        self.config = sweep.config.changed(trial.params)
+        self.finished: list[np.recarray] = []
+        self.epochs = 0
+
+    def values(self) -> list[float]:
+        folds = Folds(self.config)
+        check_same_data(folds, self.sweep.data_hashes)
+        inner, costs = folds.inner(0, "subject_kfold", self.tune.folds), None
+        try:
+            for number, split in enumerate(inner):
+                fold = folds.fold(*split)
+                if not number and isinstance(untrained := build(self.config.model, folds.spec), Classifier):
+                    costs = self.check_costs(untrained, fold)  # known before training, so none is wasted
+                detector = fit_detector(self.config, fold, Session(on_epoch=self.watcher(fold, number)))
+                costs = self.check_costs(detector, fold) if costs is None else costs
+                self.finished.append(predict(detector, fold.test, number))
+                if not self.epochs and number < len(inner) - 1:
+                    self.report(number, self.finished)
+        finally:
+            self.trial.set_user_attr("epochs", self.epochs)
+        score, loss = self.judge(self.finished)
+        self.trial.set_user_attr("score", score)
+        self.trial.set_user_attr("loss", loss)
+        return [score - TIE_BREAK * loss / (1 + loss), *([costs[self.tune.cost]] if costs and self.tune.cost else [])]
+
+    def watcher(self, fold: Fold, number: int) -> Any:
+        def on_epoch(network: Network, epoch: Epoch) -> None:
+            self.epochs += 1
+            if self.tune.prune and not self.tune.cost:
+                network.threshold = network.choose_threshold(fold.validation)
+                step = number * self.sweep.config.trainer.max_epochs + int(epoch["epoch"])
+                self.report(step, [*self.finished, predict(network, fold.test, number)])
+
+        return on_epoch
+
+    def report(self, step: int, tables: list[np.recarray]) -> None:
+        if not self.tune.prune or self.tune.cost:  # Optuna cannot prune on two objectives
+            return
+        score, loss = self.judge(tables)
+        self.trial.report(score - TIE_BREAK * loss / (1 + loss), step)
+        if self.trial.number and self.trial.should_prune():
+            raise optuna.TrialPruned
+
+    def judge(self, tables: list[np.recarray]) -> tuple[float, float]:
+        """Return the score, and a loss to break ties: log loss for probabilities, else 1 - AUC."""
+        rows = np.concatenate(tables).view(np.recarray)
+        scores = pooled_scores(rows)
+        if self.tune.metric == "sensitivity" and metrics.has_both_classes(rows.is_fall):
+            scores["sensitivity"] = metrics.sensitivity_at(rows.is_fall, rows.score - rows.threshold, self.tune.specificity)
+        loss = 1 - (scores["auc"] or 0)
+        if not MODELS[self.config.model["name"]].one_class:
+            loss = float(-np.log(np.where(rows.is_fall, rows.score, 1 - rows.score).clip(1e-7, 1)).mean())
+        return scores[self.tune.metric] or 0.0, loss
+
+    def check_costs(self, detector: Detector, fold: Fold) -> dict[str, int]:
+        wanted = {self.tune.cost, *self.tune.budgets} - {None}
+        if not wanted:
+            return {}
+        graph = to_onnx(detector, {})
+        costs = {"macs": count_macs(graph)}
+        if "bytes" in wanted:
+            small = quantise(graph, calibration_windows(fold.train)) if isinstance(detector, Network) else graph
+            costs["bytes"] = small.ByteSize() + METADATA_BYTES
+        for name, cost in costs.items():
+            self.trial.set_user_attr(name, cost)
+        for name, limit in self.tune.budgets.items():
+            self.trial.set_constraint(name, costs[name] / limit - 1)
+        if any(costs[name] > limit for name, limit in self.tune.budgets.items()):
+            self.trial.set_user_attr("error", "over budget")
+            raise optuna.TrialPruned
+        return costs
