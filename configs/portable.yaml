@@ -4,7 +4,7 @@ data:
   dataset: [sisfall, fallalld]
   half_width_s: 2.5
   rate_hz: 25
-  validation: 0.2
+  validation: 0.1
   trigger_negatives: 3
   balance: activities
   epoch_windows: 8192
@@ -14,7 +14,7 @@ data:
     gain: 0.1
     offset_g: 0.05
     cut_off: 0.03
-    soften: 0.1
+    soften: 0.05
     clip_g: [2, 4, 8, 16]
     warp: 0.1
     shift_s: 0.4
@@ -22,7 +22,6 @@ data:
     noise_g: 0.04
 model:
   name: portable
-  knee_g: 6
   lr: 1e-2
   weight_decay: 0.05
 trainer:

@@ -17,16 +17,7 @@ MAX_DEPTH = 20
 
 
 class Loader(yaml.SafeLoader):
-    """Safe YAML in which `1e-4` is a number, `010` is not octal, and a key stands once."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(problem=f"{key.value!r} is given twice", problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
+    """Safe YAML in which `1e-4` is a number and `010` is not octal."""
 
     def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
         digits = node.value.replace("_", "")
@@ -74,7 +65,7 @@ def parse_yaml(text: str, where: str) -> Any:
         loader = Loader(text.replace("\xa0", " ").rstrip("\x1a"))
         if (root := loader.get_single_node()) is None:
             return None
-        check_size(root, where)
+        check_nodes(root, where)
         return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -84,8 +75,8 @@ def parse_yaml(text: str, where: str) -> Any:
         raise FalldlError(f"{where} is not valid YAML: {first_line(error)}. Save it as plain text.") from error
 
 
-def check_size(root: yaml.Node, where: str) -> None:
-    """Walk the document as its aliases would expand it, and stop at the limit."""
+def check_nodes(root: yaml.Node, where: str) -> None:
+    """Walk the document as its aliases would expand it, and stop at the limit or at a repeated key."""
     pending, count = [(root, 0)], 0
     while pending:
         node, depth = pending.pop()
@@ -95,6 +86,10 @@ def check_size(root: yaml.Node, where: str) -> None:
                 f"{where} expands to more than {MAX_VALUES:,} values or {MAX_DEPTH} levels. Use fewer aliases."
             )
         if isinstance(node, yaml.MappingNode):
+            keys: dict[str, yaml.Node] = {}
+            for key, _ in node.value:
+                if isinstance(key, yaml.ScalarNode) and keys.setdefault(key.value, key) is not key:
+                    raise yaml.MarkedYAMLError(problem=f"{key.value!r} is given twice", problem_mark=key.start_mark)
             pending += [(child, depth + 1) for pair in node.value for child in pair]
         elif isinstance(node, yaml.SequenceNode):
             pending += [(child, depth + 1) for child in node.value]

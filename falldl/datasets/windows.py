@@ -10,13 +10,11 @@ from falldl.common.errors import FalldlError
 from falldl.datasets.recording import Recording, Segment
 from falldl.datasets.registry import READERS
 from falldl.signals.gaps import fill_gaps
-from falldl.signals.grid import usable
 from falldl.signals.resample import resample
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec, smv
 
 NEAR_IMPACT_S = 1.0  # how far from a labelled impact the peak is sought
-SNAP_S = 0.15  # how far a peak may move when the rate changes
 CLEAR_OF_FALL_S = 4.0  # a candidate this long before a fall's peak is no part of the fall
 MAX_WINDOW_BYTES = 8 << 30
 TEXT_FIELDS = ("trial", "dataset", "subject", "person", "position", "activity", "direction", "effort")
@@ -97,7 +95,6 @@ def locate_trials(
     A window sees past its own segment, but never into another trial's fall.
     """
     magnitude, scale = smv(samples), spec.rate_hz / recording.rate_hz
-    snap = max(1, round(SNAP_S * spec.rate_hz))
 
     def span_of(segment: Segment) -> tuple[int, int]:
         start = min(round(segment.start * scale), len(samples) - 1)
@@ -108,21 +105,16 @@ def locate_trials(
         start, stop = span_of(trial)
         first = max((end for _, end in falls if end <= start), default=0)
         last = min((begin for begin, _ in falls if begin >= stop), default=len(samples))
-        # A sharp impact may not survive a low rate, so the peak is found first and then followed into it.
-        near = round(peak_index(recording, trial) * scale)
-        low = min(max(start, near - snap), len(samples) - 1)
-        centre = low + int(magnitude[low : max(low + 1, min(stop, near + snap + 1))].argmax())
+        centre = peak_index(magnitude, spec.rate_hz, start, stop, recording.impact_s)
         yield trial, samples[first:last], centre - first, slice(start - first, stop - first)
 
 
-def peak_index(recording: Recording, trial: Segment) -> int:
-    """Find a trial's highest SMV, near its impact if that is labelled."""
-    start, stop = trial.start, trial.stop
-    if recording.impact_s is not None:
-        start = max(0, round((recording.impact_s - NEAR_IMPACT_S) * recording.rate_hz))
-        stop = round((recording.impact_s + NEAR_IMPACT_S) * recording.rate_hz) + 1
-    samples = recording.samples[start:stop]
-    return start + int(np.where(usable(samples), smv(samples), 0).argmax())
+def peak_index(magnitude: np.ndarray, rate_hz: float, start: int, stop: int, impact_s: float | None = None) -> int:
+    """Find the highest SMV from `start` to `stop`, or near the impact if that is labelled."""
+    if impact_s is not None:
+        start = min(max(0, round((impact_s - NEAR_IMPACT_S) * rate_hz)), len(magnitude) - 1)
+        stop = round((impact_s + NEAR_IMPACT_S) * rate_hz) + 1
+    return start + int(magnitude[start:stop].argmax())
 
 
 def other_peaks(

@@ -1,6 +1,6 @@
-"""A small network that does not care how the sensor is mounted, or what its range is."""
+"""A small network that does not care how the sensor is mounted."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import torch
 from pydantic import Field
@@ -12,6 +12,7 @@ from falldl.models.detector import SearchSpace
 from falldl.models.network import Classifier
 
 EPSILON = 1e-4
+REFERENCE_S = 1.0
 
 
 def dot(a: Tensor, b: Tensor) -> Tensor:
@@ -26,15 +27,14 @@ def direction(stretch: Tensor) -> Tensor:
 class BodyFrame(nn.Module):
     """Re-expresses three axes by lengths and dot products alone, which no rotation changes.
 
-    The references are the directions of gravity before the fall and after it. Forces past `knee_g`
-    are compressed, so that what a ±2 g sensor cuts off matters little.
+    The references are the directions of gravity before the fall and after it.
     """
 
     channels = 6
 
-    def __init__(self, reference: int, knee_g: float) -> None:
+    def __init__(self, reference: int) -> None:
         super().__init__()
-        self.reference, self.knee_g = reference, knee_g
+        self.reference = reference  # samples at either end
 
     def forward(self, windows: Tensor) -> Tensor:
         before, after = direction(windows[:, :, : self.reference]), direction(windows[:, :, -self.reference :])
@@ -42,23 +42,19 @@ class BodyFrame(nn.Module):
         magnitude = torch.sqrt(power + EPSILON)
         along_before, along_after = dot(windows, before), dot(windows, after)
         across = torch.sqrt(torch.relu(power - along_before * along_before) + EPSILON)
-        gain = 1 / torch.sqrt(1 + power / self.knee_g**2)
         tilt = along_before / (magnitude + 0.1)
         turn = dot(before, after) + 0 * magnitude  # repeated along the window
-        return torch.cat([magnitude * gain - 1, along_before * gain, along_after * gain, across * gain, tilt, turn], 1)
+        return torch.cat([magnitude - 1, along_before, along_after, across, tilt, turn], 1)
 
 
 class PortableNet(nn.Sequential):
-    def __init__(self, length: int, front: BodyFrame, widths: list[int], kernel: int, dropout: float, head: str) -> None:
+    def __init__(self, length: int, front: BodyFrame, widths: list[int], kernel: int, dropout: float) -> None:
         super().__init__(front)
         channels = front.channels
         for filters in widths:
             convolution = nn.Conv1d(channels, filters, kernel, stride=2, padding=kernel // 2, bias=False)
             self.extend([convolution, nn.BatchNorm1d(filters), nn.ReLU()])
             channels, length = filters, (length - kernel % 2) // 2 + 1
-        if head == "max":
-            self.append(nn.MaxPool1d(length))
-            length = 1
         self.extend([nn.Flatten(), nn.Dropout(dropout), nn.Linear(channels * length, 1)])
 
 
@@ -67,9 +63,6 @@ class Portable(Classifier):
         width: int = Field(12, ge=1, le=128)
         kernel: int = Field(5, ge=1, le=31)
         dropout: Fraction = 0.1
-        knee_g: float = Field(2.5, gt=0)
-        reference_s: float = Field(1.0, gt=0)
-        head: Literal["dense", "max"] = "dense"
 
     search_space: ClassVar[SearchSpace] = Classifier.search_space | {
         "model.dropout": {"low": 0.0, "high": 0.4},
@@ -81,6 +74,6 @@ class Portable(Classifier):
         s, spec = self.settings, self.spec
         if spec.channels != "xyz":
             raise FalldlError("The portable network needs three axes. Set data.channels: xyz.")
-        front = BodyFrame(max(1, min(round(s.reference_s * spec.rate_hz), spec.half // 2)), s.knee_g)
+        front = BodyFrame(max(1, min(round(REFERENCE_S * spec.rate_hz), spec.half // 2)))
         widths = [s.width, s.width * 4 // 3, s.width * 2, s.width * 8 // 3]
-        return PortableNet(spec.shape[1], front, widths, s.kernel, s.dropout, s.head)
+        return PortableNet(spec.shape[1], front, widths, s.kernel, s.dropout)

@@ -14,6 +14,7 @@ from falldl.runtime.model import Scorer
 from falldl.runtime.stream import Alarm, Scanner, raise_alarms, score_peaks
 from falldl.signals.grid import usable
 from falldl.signals.resample import RESAMPLERS
+from falldl.signals.windows import smv
 
 TOLERANCE_S = 2.0  # an alarm catches a fall if its peak is this near the impact
 AROUND_FALL_S = 5.0  # in a continuous recording, this much on either side of a fall is not ordinary activity
@@ -35,15 +36,15 @@ class Replay:
 
 
 def replay(model: Scorer, recording: Recording) -> Replay:
-    rate = recording.rate_hz
+    rate, ordinary = recording.rate_hz, usable(recording.samples)
+    magnitude = np.where(ordinary, smv(recording.samples), 0)
     scanner = Scanner(model.spec, model.trigger, rate)
     peaks = score_peaks(model, scanner.push(recording.samples) + scanner.flush())
     falls = [trial for trial in recording.trials if trial.activity.is_fall]
-    impacts = [peak_index(recording, fall) / rate for fall in falls]
+    impacts = [peak_index(magnitude, rate, fall.start, fall.stop) / rate for fall in falls]
     if falls and recording.impact_s is not None:
         impacts = [recording.impact_s]
     spans = [(fall.start / rate - AROUND_FALL_S, fall.stop / rate + AROUND_FALL_S) for fall in falls]
-    ordinary = usable(recording.samples)
     for start, stop in spans:
         ordinary[max(0, round(start * rate)) : round(stop * rate)] = False
     resampler = RESAMPLERS[model.spec.resampler](rate, model.spec.rate_hz)

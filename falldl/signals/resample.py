@@ -23,7 +23,7 @@ class Resampler(ABC):
 
     @abstractmethod
     def values_at(self, positions: np.ndarray) -> np.ndarray:
-        """Compute the output at fractional positions in `pending`."""
+        """Compute the output at fractional positions in the input."""
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         if self.step == 1 or not len(samples):
@@ -45,7 +45,7 @@ class Resampler(ABC):
         stop = int(np.floor(last_input / self.step + 1e-9)) + 1
         if stop <= self.produced:
             return np.empty((0, 3), np.float32)
-        output = self.values_at(np.arange(self.produced, stop) * self.step - self.first)
+        output = self.values_at(np.arange(self.produced, stop) * self.step)
         self.produced = stop
         spent = min(int(stop * self.step), self.seen - 1) - self.lookahead - self.first
         self.pending, self.first = self.pending[spent:], self.first + spent
@@ -66,7 +66,7 @@ class LowPass(Resampler):
     def values_at(self, positions: np.ndarray) -> np.ndarray:
         below = positions.astype(int)
         weight = positions - below
-        below -= self.reach
+        below -= self.first + self.reach
         output = np.empty((len(positions), 3))
         for axis in range(3):
             smooth = np.convolve(self.pending[:, axis], self.taps, "valid")
@@ -85,8 +85,8 @@ class Average(Resampler):
         self.lookahead = int(self.step) + 2
 
     def values_at(self, positions: np.ndarray) -> np.ndarray:
-        stop = (positions + 1e-6).astype(int) + 1
-        start = np.minimum((positions - self.step + 1e-6).astype(int) + 1, stop - 1)
+        stop = np.floor(positions + 1e-6).astype(int) + 1 - self.first
+        start = np.minimum(np.floor(positions - self.step + 1e-6).astype(int) + 1 - self.first, stop - 1)
         columns = np.column_stack([self.pending, np.linalg.norm(self.pending, axis=1)])
         sums = np.add.reduceat(columns, np.column_stack([start, stop]).ravel())[::2]
         direction = sums[:, :3] / np.maximum(np.linalg.norm(sums[:, :3], axis=1, keepdims=True), 1e-12)

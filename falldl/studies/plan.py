@@ -27,6 +27,22 @@ class Study(Section):
     metric: Metric = "gmean"
 
 
+class Entry(Section):
+    """One of `models` or `protocols`: config changes, and a few keys about the study itself."""
+
+    changes: dict[str, Any]
+    grid: dict[str, Any] = {}
+    search: dict[str, Any] = {}
+    only: list[str] = []  # the protocols of a model, or the models of a protocol
+    model_grids: bool = True
+
+    @classmethod
+    def of(cls, values: dict[str, Any] | None) -> "Entry":
+        changes = dict(values or {})
+        own = {key: changes.pop(key) for key in cls.model_fields if key in changes}
+        return cls.parse(own | {"changes": flatten(changes)}, "study.")
+
+
 @dataclass(frozen=True)
 class Cell:
     """One model under one protocol on one choice of data, with one seed."""
@@ -68,27 +84,24 @@ def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
     pinned = {key: value for key, value in overrides.items() if not key.startswith("study")}
     study, cells = Study.parse(recipe.pop("study", None), "study."), []
     for protocol, model in itertools.product(study.protocols or [""], study.models or [""]):
+        entries = [Entry.of(study.models.get(model)), Entry.of(study.protocols.get(protocol))]
+        if any(entry.only and not {model, protocol} & set(entry.only) for entry in entries):
+            continue
         base, grid, search = recipe, flatten(study.grid), flatten(study.search)
-        for entry in (dict(study.models.get(model) or {}), dict(study.protocols.get(protocol) or {})):
-            only, own_grid, own_search = (entry.pop(key, None) for key in ("only", "grid", "search"))
-            if only is not None and not {model, protocol} & set(as_list(only)):
-                break
-            changes = flatten(entry)
-            grid = {key: values for key, values in grid.items() if key not in changes} | flatten(own_grid or {})
-            base, search = override(base, changes), search | flatten(own_search or {})
-        else:
-            for variant in combinations({key: values for key, values in grid.items() if key not in pinned}):
-                config = Config.parse(override(override(base, variant), pinned))
-                config.changed(next(combinations(search)))  # a misspelt key fails now, not in a worker
-                names = (model or config.model["name"], protocol or default_protocol(config))
-                cells.append(Cell(config, *names, variant, study.model_copy(update={"search": search})))
+        for entry in entries:
+            base, search = override(base, entry.changes), search | flatten(entry.search)
+            grid = {key: values for key, values in grid.items() if key not in entry.changes} | flatten(entry.grid)
+        if not entries[1].model_grids:
+            grid, search = {key: values for key, values in grid.items() if not key.startswith("model.")}, {}
+        grid, search = ({key: values for key, values in axes.items() if key not in pinned} for axes in (grid, search))
+        for variant in combinations(grid):
+            config = Config.parse(override(override(base, variant), pinned))
+            config.changed(next(combinations(search)))  # a misspelt key fails now, not in a worker
+            names = (model or config.model["name"], protocol or default_protocol(config))
+            cells.append(Cell(config, *names, variant, study.model_copy(update={"search": search})))
         if len(cells) > MAX_CELLS:
             raise FalldlError(f"The study has over {MAX_CELLS:,} cells. Shorten its lists.")
     return cells
-
-
-def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def default_protocol(config: Config) -> str:

@@ -25,12 +25,6 @@ def augment(windows: Tensor, settings: Augment, rate_hz: float) -> Tensor:
         reach = (0.6 + uniform(0.4, 2)) * (length // 2)
         reach = torch.where(uniform(1, 2).abs() < settings.cut_off, reach, length).round()
         windows = read_at(windows, time.clamp(-reach[:, :1], reach[:, 1:]))
-    if settings.intensity:
-        magnitude = windows.norm(dim=1, keepdim=True).clamp(min=1e-3)
-        windows = windows * magnitude ** uniform(settings.intensity, 1, 1)
-    if settings.slip_deg and channels == 3:  # the sensor shifts on its belt, or the seat reclines
-        slipped = rotations(count, settings.slip_deg, windows.device) @ windows
-        windows = torch.lerp(windows, slipped, (time / rate_hz * 2 + 1).clamp(0, 1)[:, None])
     if settings.rotate_deg and channels == 3:
         windows = rotations(count, settings.rotate_deg, windows.device) @ windows
     if settings.gain:

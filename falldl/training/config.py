@@ -21,14 +21,12 @@ class Augment(Section):
     rotate_deg: float = Field(0, ge=0, le=180)
     gain: Fraction = 0
     offset_g: float = Field(0, ge=0)
-    intensity: Fraction = 0
     clip_g: list[Annotated[float, Field(gt=0)]] = []
     warp: Fraction = 0
     shift_s: float = Field(0, ge=0)
     min_rate_hz: float | None = Field(None, gt=0)
     noise_g: float = Field(0, ge=0)
     cut_off: Fraction = 0
-    slip_deg: float = Field(0, ge=0, le=180)
     soften: Fraction = 0
 
 

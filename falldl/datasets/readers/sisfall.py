@@ -31,6 +31,8 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     content = file.read().removeprefix(BOM_UTF8)
     if b";" in content[:100] and not content[-100:].rstrip().endswith(b";"):
         raise FalldlError("it is cut off: its last row does not end in ';'")
+    if content.translate(None, b"0123456789-,; \t\r\n"):
+        raise FalldlError("it is damaged: it holds more than whole numbers")
     counts = numbers(content, columns=9, keep=(0, 1, 2))
     subject = (match["folder"] or match["named"]).upper()
     if subject != match["named"].upper():

@@ -29,13 +29,15 @@ def bare(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(bare(cell)))
+    cell = bare(cell)
+    one_mark = cell.count(".") + cell.count(",") <= 1
+    return bool(NUMBER.fullmatch(cell) and (one_mark or any(grouped.fullmatch(cell) for grouped in GROUPED.values())))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Find the mark that some cell proves to be the decimal one. `1,024` proves nothing."""
     for cell in map(bare, cells):
-        if NUMBER.fullmatch(cell):
+        if is_number(cell):
             for mark, other in (".,", ",."):
                 if cell.count(mark) == 1 and not GROUPED[other].fullmatch(cell):
                     return mark

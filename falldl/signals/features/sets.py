@@ -74,19 +74,24 @@ def pool(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
 
 
 def posture(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
-    """Describe how far and how fast the body turned across the impact, however the sensor is mounted."""
-    xp, half = array_namespace(windows), int(windows.shape[-1]) // 2
+    """Describe the change of posture, weighted by the violence of the impact, however the sensor is mounted.
 
-    def between(start_s: float, stop_s: float, signal: Array = windows) -> Array:
+    A new posture alone is lying down, and violence alone is a jump; their product is rare in ADLs.
+    """
+    xp, half, magnitude = array_namespace(windows), int(windows.shape[-1]) // 2, norm(windows)
+
+    def between(signal: Array, start_s: float, stop_s: float) -> Array:
         start = min(max(0, half + round(start_s * rate_hz)), 2 * half)
         return signal[..., start : max(start + 1, half + round(stop_s * rate_hz) + 1)]
 
-    magnitude = norm(windows)
-    turn = angle(between(-2.5, -1.2).mean(-1), between(0.5, 1.5).mean(-1))
-    sudden_turn = angle(between(-1.0, -0.5).mean(-1), between(0.1, 0.6).mean(-1))
-    impact = xp.log(maximum(magnitude) + TINY)
-    descent = (1 - between(-0.8, 0, magnitude)).clip(0, 1).mean(-1)
-    return [turn * impact, sudden_turn * impact, turn * descent, turn, impact]
+    def unrest(start_s: float, stop_s: float) -> Array:
+        return STATISTICS["std"](between(magnitude, start_s, stop_s))
+
+    before = between(windows, -2.5, -1).mean(-1)
+    afterwards = (between(windows, start, start + 0.6).mean(-1) for start in (0, 0.3, 0.6, 0.9, 1.2, 1.5, 1.9))
+    turn = maximum(xp.stack([angle(before, after) for after in afterwards], axis=1))  # even if they get up again
+    descent = (1 - between(magnitude, -0.8, 0)).clip(0, 1).mean(-1)
+    return [turn * unrest(-1, 1), turn * (unrest(-0.7, 0.7) - unrest(1, 2.5)).clip(0, 100), descent]
 
 
 FEATURE_SETS = {

@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint builtin
+
+demo: .venv/installed
+	$(BIN)/falldl demo
+
+test: .venv/installed
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/installed
+	$(BIN)/pip install -q -c constraints.txt -e ".[lint]"
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs SisFall and FallAllD.
+builtin: .venv/installed
+	OMP_NUM_THREADS=1 $(BIN)/falldl fit --config builtin.yaml --out runs/builtin --overwrite
+	$(BIN)/falldl export runs/builtin
+	cp runs/builtin/export/model.int8.onnx falldl/runtime/builtin.onnx
+
+# torch goes first, so that nothing else picks its version.
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt torch
+	$(BIN)/pip install -q -c constraints.txt -e ".[test]"
+	touch $@

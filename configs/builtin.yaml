@@ -1,0 +1,32 @@
+# The model shipped as `builtin`: portable.yaml with no test subjects, since other datasets test it.
+# Rebuild it with: make builtin
+seed_everything: 0
+data:
+  dataset: [sisfall, fallalld]
+  half_width_s: 2.5
+  rate_hz: 25
+  position: waist
+  split: none
+  validation: 0.2
+  trigger_negatives: 3
+  balance: activities
+  epoch_windows: 8192
+  batch_size: 128
+  augment:
+    rotate_deg: 180
+    gain: 0.1
+    offset_g: 0.05
+    cut_off: 0.03
+    soften: 0.05
+    clip_g: [2, 4, 8, 16]
+    warp: 0.1
+    shift_s: 0.4
+    min_rate_hz: 18
+    noise_g: 0.04
+model:
+  name: portable
+  lr: 1e-2
+  weight_decay: 0.05
+trainer:
+  max_epochs: 30
+  keep: last

@@ -1,0 +1,76 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["OMP_NUM_THREADS"] = "1"  # the tests run in parallel processes
+
+import falldl
+from falldl.cli import main
+from tests.helpers import FAST, small_recordings
+
+REAL_DATA = Path(os.environ["FALLDL_DATA"]).resolve() if os.environ.get("FALLDL_DATA") else None
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_data(tmp_path_factory):
+    """A data folder with `tiny` and `other`, two small simulated datasets."""
+    root = tmp_path_factory.mktemp("data")
+    os.environ["FALLDL_DATA"] = str(root)
+    falldl.prepare("tiny", small_recordings())
+    falldl.prepare("other", small_recordings(seed=1, subjects=5, repeats=1))
+    return root
+
+
+@pytest.fixture
+def data(tmp_path, monkeypatch):
+    """An empty data folder."""
+    monkeypatch.setenv("FALLDL_DATA", str(tmp_path / "data"))
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def real(monkeypatch):
+    """Switch to the real data, or skip the test if a dataset is not there."""
+
+    def use(*names):
+        if not REAL_DATA or not all((REAL_DATA / "raw" / name).exists() for name in names):
+            pytest.skip(f"needs {', '.join(names)} under $FALLDL_DATA/raw")
+        monkeypatch.setenv("FALLDL_DATA", str(REAL_DATA))
+        return REAL_DATA / "raw"
+
+    return use
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command here. Returns its JSON, or its error message if a failure is expected."""
+
+    def run(*words, code=0):
+        capsys.readouterr()
+        status = main([*map(str, words), "--json"])
+        out, err = capsys.readouterr()
+        assert status == code, err
+        return err[err.rindex("error: ") :] if code == 2 else json.loads(out)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def fitted(tmp_path_factory, shared_data):
+    """Fit `tiny` once for each set of overrides."""
+    runs = {}
+
+    def get(**overrides):
+        key = json.dumps(overrides, sort_keys=True)
+        if key not in runs:
+            changes = {name.replace("__", "."): value for name, value in overrides.items()}
+            runs[key] = falldl.fit(FAST, tmp_path_factory.mktemp("run") / "run", changes)
+        return runs[key]
+
+    return get

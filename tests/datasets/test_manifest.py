@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import falldl
+from tests.datasets.layouts import workbook
+from tests.helpers import table, wobble, write
+
+CLEAN = "file,subject,label,activity,position,rate,units,impact time\nsub/a.csv,Zoë,fall,slip,wrist,,,1.5\nb.csv,Zoë,adl,walking,,12.5,mg,\n"
+SAME = {
+    "windows": ("\ufeff" + CLEAN.replace("\n", "\r\n").replace("sub/", "sub\\")),
+    "german spreadsheet": ("Meine Daten;;\n;;\n" + CLEAN.replace(",", ";").replace("1.5", "1,5").replace("12.5", "12,5")).encode("cp1252"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "typed by hand": CLEAN.replace("file,subject,label", "File, Subject ,LABEL").replace(",fall,", ", Fall ,").replace("Zoë,adl", "zoë,0") + "\n,,,\n",
+}
+
+
+@pytest.fixture
+def folder(data, tmp_path):
+    write(tmp_path / "sub/a.csv", table(np.column_stack([np.arange(200) / 50, wobble(200)]), header="t,x,y,z"))
+    write(tmp_path / "b.csv", table(wobble(100, 1) * 1000))
+    return tmp_path
+
+
+def test_a_manifest_makes_a_dataset(folder, cli):
+    result = cli("prepare", "mine", write(folder / "manifest.csv", CLEAN))
+    assert {position: counts["falls"] for position, counts in result["positions"].items()} == {"waist": 0, "wrist": 1}
+    assert "time from t (s); 50 Hz" in result["inferred"][0]["reason"]
+    walk, fall = falldl.load_dataset("mine")
+    assert (fall.impact_s, fall.rate_hz, walk.rate_hz, walk.activity.walking) == (1.5, 50, 12.5, True)
+    assert walk.samples == pytest.approx(wobble(100, 1))
+
+
+@pytest.mark.parametrize("form", [*SAME, "workbook"])
+def test_manifests_as_people_save_them(form, folder):
+    clean = falldl.prepare("clean", write(folder / "clean.csv", CLEAN))
+    rows = [line.split(",") for line in CLEAN.splitlines()]
+    path = write(folder / "saved.csv", SAME[form]) if form in SAME else workbook(folder / "saved.xlsx", rows)
+    assert falldl.prepare("saved", path).content_hash == clean.content_hash
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",fall,", ",fell,", "line 2: the label 'fell'"),
+        ("b.csv", "c.csv", "line 3: there is no file 'c.csv'"),
+        ("wrist", "wirst", "line 2: Unknown position 'wirst'. Did you mean wrist"),
+        ("12.5", "fast", "line 3: the rate 'fast' is not a number"),
+        ("1.5", "1,5", "line 2 has more cells"),
+        ("label", "kind", "no `label` column"),
+        ("position", "postion", "misspelt `position`"),
+    ],
+)
+def test_a_mistake_names_its_line(old, new, message, folder, cli):
+    assert message in cli("prepare", "mine", write(folder / "manifest.csv", CLEAN.replace(old, new)), code=2)
+
+
+def test_an_unreadable_file_is_skipped_and_a_changed_one_noticed(folder, cli):
+    write(folder / "b.csv", "nonsense\n")
+    assert [entry["file"] for entry in cli("prepare", "mine", write(folder / "manifest.csv", CLEAN))["skipped"]] == ["b.csv"]
+    write(folder / "b.csv", table(wobble(100, 1) * 1000))
+    assert len(falldl.load_dataset("mine")) == 2

@@ -1,0 +1,66 @@
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import onnx
+import pytest
+
+import falldl
+from falldl.runtime.model import BUILTIN
+from tests.helpers import start, table, trial, wait_until, write
+
+EXAMPLES = Path(__file__).parents[2] / "export"
+
+
+def test_the_export_folder(fitted, cli, tmp_path):
+    run = fitted(model__width=16)
+    result = cli("export", run.path, "--out", tmp_path, "--max-drop", 0.1)
+    assert json.loads((tmp_path / "export.json").read_text())["torch"].items() <= run.metrics["test"].items()
+    assert result["bytes"]["model.int8.onnx"] < 0.4 * result["bytes"]["model.onnx"] and result["max_score_difference"]["int8"] < 0.1
+    onnx.checker.check_model(graph := onnx.load(tmp_path / "model.int8.onnx"), full_check=True)
+    assert {"QuantizeLinear", "DequantizeLinear"} <= {node.op_type for node in graph.graph.node}
+    timing = cli("bench", tmp_path / "model.int8.onnx", "--runs", 50)
+    lengths = (77, 16, 4, 1)  # of each block's input
+    assert timing["macs"] == sum(5 * n * a * b for n, a, b in zip(lengths, (3, 16, 32, 64), (16, 32, 64, 128))) + 128
+    assert 0 < timing["p50_us"] <= timing["p95_us"] <= timing["p99_us"] and timing["cpu"]
+
+
+def test_a_loss_in_int8_fails_the_check(fitted, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("falldl.export.graph.calibration_windows", lambda train: train.x * 1000)
+    assert cli("export", fitted().path, "--out", tmp_path, code=1)["drop"] > 0.005
+
+
+def test_exporting_another_model_leaves_none_of_the_old_one(fitted, tmp_path):
+    falldl.export_model(fitted().path, tmp_path, format="c", max_drop=1)
+    falldl.export_model(fitted(model="tree").path, tmp_path)
+    assert sorted(path.name for path in tmp_path.rglob("[!.]*.*")) == ["export.json", "model.onnx"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_export_can_be_repeated(how, fitted, cli, tmp_path):
+    command = ("export", fitted().path, "--out", tmp_path / "out", "--max-drop", 1)
+    process = start(*command)
+    wait_until((tmp_path / "out").exists, process)
+    process.send_signal(how)
+    process.communicate()
+    assert cli(*command)["int8"]["gmean"] > 0.7 and not list(tmp_path.glob("out/.*.partial"))
+
+
+def test_truncated_foreign_and_newer_models_name_the_cause(cli, tmp_path):
+    path, model = tmp_path / "a.onnx", onnx.load(BUILTIN)
+    assert "truncated" in cli("bench", write(path, BUILTIN.read_bytes()[:3000]), code=2)
+    onnx.helper.set_model_props(model, {"falldl.format_version": "2"})
+    assert "Upgrade falldl" in cli("bench", write(path, model.SerializeToString()), code=2)
+    onnx.helper.set_model_props(model, {})
+    assert "not written by falldl" in cli("bench", write(path, model.SerializeToString()), code=2)
+    assert "Add --dataset" in cli("test", "builtin", code=2)
+
+
+def test_the_example_needs_only_onnx_runtime(tmp_path):
+    rate = falldl.load_model("builtin").spec.rate_hz
+    for name, verdict in (("fall_forward", "fall"), ("walk", "no fall")):
+        samples = write(tmp_path / "a.csv", table(trial(name)[:: round(100 / rate)], header="x,y,z"))
+        printed = subprocess.run([sys.executable, EXAMPLES / "score_window.py", BUILTIN, samples], capture_output=True, text=True, check=True)
+        assert printed.stdout.startswith(verdict)

@@ -1,0 +1,56 @@
+import csv
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from falldl.datasets.simulator import simulate
+
+FAST = {
+    "data": {"dataset": "tiny", "half_width_s": 1.5, "rate_hz": 25, "batch_size": 16},
+    "model": {"name": "cnn4", "width": 8},
+    "trainer": {"max_epochs": 8},
+}
+COMMAND = [sys.executable, "-m", "falldl"]
+
+
+def small_recordings(seed=0, subjects=6, repeats=2):
+    return list(simulate(subjects, repeats, seed))
+
+
+def trial(name, seed=3):
+    """Ten seconds of one simulated activity at 100 Hz."""
+    return next(r for r in simulate(1, 1, seed) if r.activity.name == name).samples
+
+
+def wobble(rows, seed=0):
+    """A sensor at rest with +z up, rounded so that text holds it exactly."""
+    return np.round(np.random.default_rng(seed).normal([0.1, -0.2, 0.97], 0.03, (rows, 3)), 4)
+
+
+def table(rows, separator=",", header=None):
+    lines = ([header] if header else []) + [separator.join(map(str, row)) for row in np.asarray(rows, object).tolist()]
+    return "\n".join(lines) + "\n"
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def start(*words, **options):
+    return subprocess.Popen([*COMMAND, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_until(condition, process):
+    """Wait for a state of a running command, however slow the machine is."""
+    while not condition():
+        assert process.poll() is None, process.communicate()[1]
+        time.sleep(0.01)

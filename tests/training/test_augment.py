@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+import torch
+
+from falldl.training.augment import augment, rotations, soften
+from falldl.training.config import Augment, load_config
+from falldl.training.datamodule import WindowDataModule
+from falldl.training.folds import Folds
+from tests.helpers import FAST
+
+WINDOWS = torch.randn(64, 3, 51, generator=torch.Generator().manual_seed(0))
+EACH = {"rotate_deg": 30, "gain": 0.1, "offset_g": 0.1, "clip_g": [1], "warp": 0.2, "shift_s": 0.2, "min_rate_hz": 10, "noise_g": 0.1, "cut_off": 0.5}
+
+
+@pytest.mark.parametrize("name", EACH)
+def test_each_augmentation_changes_the_batch_and_keeps_its_shape(name):
+    changed = augment(WINDOWS, Augment(**{name: EACH[name]}), 25)
+    assert changed.shape == WINDOWS.shape and changed.isfinite().all() and not torch.equal(changed, WINDOWS)
+
+
+def test_nothing_changes_by_default():
+    assert torch.equal(augment(WINDOWS, Augment(), 25), WINDOWS)
+
+
+def test_rotations_are_proper_bounded_and_at_180_uniform():
+    torch.manual_seed(0)
+    small, any_way = (rotations(4000, degrees, torch.device("cpu")) for degrees in (30, 180))
+    assert torch.allclose(small @ small.mT, torch.eye(3), atol=1e-5) and (small.det() > 0).all()
+    assert ((small.diagonal(dim1=1, dim2=2).sum(1) - 1) / 2).min() >= np.cos(np.radians(30.01))
+    assert any_way.mean(0).abs().max() < 0.04
+
+
+def test_softened_falls_become_gentle_non_falls():
+    is_fall = torch.arange(64) < 32
+    windows, labels = soften(3 * WINDOWS, is_fall, 0.5)
+    softened = is_fall & ~labels
+    assert 0 < softened.sum() < 32 and windows[softened].norm(dim=1).max() < 2
+    assert torch.equal(windows[~softened], 3 * WINDOWS[~softened])
+
+
+def test_balancing_gives_each_class_of_each_dataset_the_same_weight():
+    config = load_config(FAST, {"data.dataset": ["tiny", "other"], "data.balance": "activities"})
+    fold = Folds(config)[0]
+    module, info = WindowDataModule(fold.train, fold.validation, config.data), fold.train.info
+    assert [module.chances[(info.dataset == d) & (info.is_fall == f)].sum() for d in ("tiny", "other") for f in (0, 1)] == pytest.approx([0.25] * 4)

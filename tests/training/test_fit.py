@@ -1,0 +1,129 @@
+import json
+import os
+import shutil
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+import yaml
+
+import falldl
+from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
+
+
+def same_weights(a, b):
+    with np.load(a / "weights.npz") as first, np.load(b / "weights.npz") as second:
+        return all(np.array_equal(first[name], second[name]) for name in first)
+
+
+@pytest.fixture
+def recipe(tmp_path):
+    return write(tmp_path / "fast.yaml", yaml.safe_dump(FAST))
+
+
+def test_the_run_folder(fitted):
+    run = fitted()
+    stored, rows = json.loads((run.path / "metrics.json").read_text())["test"], read_csv(run.path / "predictions.csv")
+    assert stored["gmean"] > 0.8 and stored["tp"] == sum(row["is_fall"] == row["alarm"] == "1" for row in rows)
+    assert {"seed", "split_hash", "data_hashes", "versions"} <= json.loads((run.path / "run.json").read_text())["provenance"].keys()
+    report = (run.path / "report.html").read_text()
+    assert report.count("data:image/png") >= 2 and "https:" not in report and "Errors by subject" in report
+
+
+def test_the_same_seed_gives_the_same_weights_with_or_without_workers(fitted, tmp_path):
+    assert same_weights(fitted().path, falldl.fit(FAST, tmp_path / "a", {"data.num_workers": 1}).path)
+    assert not same_weights(fitted().path, falldl.fit(FAST, tmp_path / "b", {"seed_everything": 1}).path)
+
+
+def test_early_stopping_restores_the_best_epoch(tmp_path):
+    run = falldl.fit(FAST, tmp_path / "a", {"trainer.max_epochs": 60, "trainer.patience": 2, "model.schedule": "constant", "model.lr": 0.03})
+    losses = [float(row["val_loss"]) for row in read_csv(run.path / "history.csv")]
+    assert len(losses) == np.argmin(losses) + 3 < 60
+    fold = run.fold()
+    run.detector.fall_share = fold.train.is_fall.mean()
+    assert run.detector.loss(torch.tensor(fold.validation.x), torch.tensor(fold.validation.is_fall)).item() == pytest.approx(min(losses), rel=1e-4)
+
+
+def test_nothing_is_overwritten_unless_asked(recipe, cli, tmp_path):
+    command = ("fit", "--config", recipe, "--trainer.max_epochs", 1, "--out")
+    cli(*command, tmp_path / "mon essai é")
+    assert "--overwrite" in cli(*command, tmp_path / "mon essai é", code=2)
+    assert cli(*command, tmp_path / "mon essai é", "--overwrite", "--model.width", 2)["parameters"] < 2000
+    assert "holds other files" in cli(*command, tmp_path, "--overwrite", code=2)
+
+
+def test_ckpt_path_gives_more_epochs(fitted, recipe, cli, tmp_path):
+    checkpoint = fitted().path / "last.ckpt"
+    assert cli("fit", "--config", recipe, "--out", tmp_path / "a", "--ckpt_path", checkpoint, "--trainer.max_epochs", 10)["epochs"] == 10
+    assert read_csv(tmp_path / "a/history.csv")[:8] == read_csv(fitted().path / "history.csv")
+    assert "another model" in cli("fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", checkpoint, "--model.width", 3, code=2)
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli, tmp_path):
+    command = ("fit", "--config", recipe, "--out", tmp_path / "run", "--trainer.max_epochs", 25, "--data.augment.gain", 0.1)
+    process = start(*command)
+    wait_until((tmp_path / "run/last.ckpt").exists, process)
+    process.send_signal(how)
+    assert "Traceback" not in process.communicate()[1] and process.returncode in (-9, 130)
+    assert "Repeat its `falldl fit` command" in cli("test", tmp_path / "run", code=2)
+    assert "unfinished run with other settings" in cli(*command, "--model.lr", 0.1, code=2)
+    cli(*command)
+    assert same_weights(tmp_path / "run", fitted(trainer__max_epochs=25, data__augment__gain=0.1).path)
+
+
+def test_ddp_counts_each_window_once_and_one_process_writes(recipe, tmp_path):
+    loopback = {"GLOO_SOCKET_IFNAME": "lo", "MASTER_ADDR": "127.0.0.1"}
+    options = ("--trainer.devices", 2, "--trainer.strategy", "ddp", "--trainer.accelerator", "cpu", "--data.dataset", "other")
+    process = start("fit", "--config", recipe, "--out", tmp_path / "run", "--json", *options, env=os.environ | loopback)
+    out, err = process.communicate()
+    assert process.returncode == 0, err
+    windows = sum(json.loads(out)["validation"][key] for key in ("tp", "fn", "tn", "fp"))
+    assert windows % 2 == 1 and {row["val_windows"] for row in read_csv(tmp_path / "run/history.csv")} == {str(windows)}
+
+
+class Payload:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return (os.mkdir, (str(self.path),))
+
+
+def test_a_strangers_run_cannot_execute_code(fitted, recipe, cli, tmp_path):
+    folder, trap = shutil.copytree(fitted().path, tmp_path / "run"), tmp_path / "executed"
+    torch.save({"state_dict": Payload(trap)}, folder / "last.ckpt")
+    assert "not a falldl checkpoint" in cli("fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", folder / "last.ckpt", code=2)
+    np.savez(folder / "weights.npz", weight=np.array([Payload(trap)], object))
+    assert "weights of" in cli("test", folder, code=2)
+    write(folder / "config.yaml", (folder / "config.yaml").read_text().replace("cnn4", "'os:mkdir'"))
+    assert "Unknown model" in cli("test", folder, code=2) and not trap.exists()
+
+
+def test_damaged_and_newer_runs_name_the_cause(fitted, cli, tmp_path):
+    folder = shutil.copytree(fitted().path, tmp_path / "run")
+    write(folder / "weights.npz", (folder / "weights.npz").read_bytes()[:999])
+    assert "damaged" in cli("test", folder, code=2)
+    write(folder / "run.json", '{"format_version": 2}')
+    assert "Upgrade falldl" in cli("test", folder, code=2)
+    assert "not a finished run folder" in cli("test", tmp_path, code=2)
+
+
+def test_names_stay_text_and_changed_data_is_noticed(data, cli, tmp_path):
+    names = {"walk": "<script>alert(1)</script>", "jog": "=1+1", "fall_forward": r"$\oops$ */"}
+    odd = [replace(r, subject=f"=A{r.subject}", name=f"$\\x{r.name}$", activity=replace(r.activity, name=names.get(r.activity.name, "x"))) for r in small_recordings()]
+    falldl.prepare("tiny", odd)
+    run = falldl.fit(FAST, tmp_path / "run", {"trainer.max_epochs": 1})
+    report, rows = (run.path / "report.html").read_text(), read_csv(run.path / "predictions.csv")
+    assert "<script>" not in report and "&lt;script&gt;" in report
+    assert "'=1+1" in {row["activity"] for row in rows} and all(row["subject"].startswith("'=") for row in rows)
+    falldl.export_model(run.path, tmp_path / "out", format="c", max_drop=1)
+    assert not any(word in path.read_text() for path in tmp_path.glob("out/c/*") for word in ("script", "=A", "oops"))
+    falldl.prepare("tiny", odd[1:])
+    assert "has changed since" in cli("test", run.path, code=2)
+
+
+def test_divergence_is_one_message(recipe, cli, tmp_path):
+    assert "Lower model.lr" in cli("fit", "--config", recipe, "--out", tmp_path / "a", "--model.optimizer", "sgd", "--model.lr", 1e30, code=2)
