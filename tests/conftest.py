@@ -13,7 +13,9 @@ from tests.helpers import FAST, small_recordings
 
 REAL_DATA = Path(os.environ["FALLDL_DATA"]).resolve() if os.environ.get("FALLDL_DATA") else None
 
-settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

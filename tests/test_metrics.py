@@ -6,7 +6,9 @@ from sklearn import metrics as reference
 
 from falldl import metrics
 
-CASES = st.lists(st.tuples(st.booleans(), st.integers(0, 10)), min_size=2, max_size=60).map(lambda rows: tuple(map(np.array, zip(*rows))))
+CASES = st.lists(st.tuples(st.booleans(), st.integers(0, 10)), min_size=2, max_size=60).map(
+    lambda rows: tuple(map(np.array, zip(*rows)))
+)
 
 
 @given(CASES)
@@ -19,7 +21,11 @@ def test_scores_agree_with_scikit_learn(case):
         dict(zip(("tn", "fp", "fn", "tp"), reference.confusion_matrix(is_fall, alarm).ravel()))
         | {"sensitivity": sensitivity, "specificity": specificity, "gmean": (sensitivity * specificity) ** 0.5}
         | {"accuracy": reference.accuracy_score(is_fall, alarm), "precision": reference.precision_score(is_fall, alarm)}
-        | {"f1": reference.f1_score(is_fall, alarm), "youden": sensitivity + specificity - 1, "auc": reference.roc_auc_score(is_fall, score)}
+        | {
+            "f1": reference.f1_score(is_fall, alarm),
+            "youden": sensitivity + specificity - 1,
+            "auc": reference.roc_auc_score(is_fall, score),
+        }
     )
 
 
@@ -33,7 +39,14 @@ def test_no_threshold_beats_the_best_one(case):
 
 def test_undefined_scores_are_none():
     found = metrics.scores(np.zeros(3, bool), np.zeros(3), 0.5)
-    assert [key for key, value in found.items() if value is None] == ["sensitivity", "gmean", "precision", "f1", "youden", "auc"]
+    assert [key for key, value in found.items() if value is None] == [
+        "sensitivity",
+        "gmean",
+        "precision",
+        "f1",
+        "youden",
+        "auc",
+    ]
 
 
 def test_a_threshold_from_adls_meets_its_specificity():

@@ -12,7 +12,20 @@ from falldl.common.console import note
 from falldl.common.errors import FalldlError, first_line, unknown
 from falldl.common.version import __version__
 
-VERBS = ("demo", "datasets", "prepare", "fit", "test", "export", "bench", "tune", "study", "transfer", "detect", "personalize")
+VERBS = (
+    "demo",
+    "datasets",
+    "prepare",
+    "fit",
+    "test",
+    "export",
+    "bench",
+    "tune",
+    "study",
+    "transfer",
+    "detect",
+    "personalize",
+)
 BAD_INPUT, FAILED_CHECK, INTERRUPTED = 2, 1, 130
 
 
@@ -61,7 +74,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except FalldlError as error:
         note(f"error: {error}")
     except OSError as error:
-        note(f"error: {error.filename or 'A file'}: {error.strerror or first_line(error)}. Check the path and the disk.")
+        note(
+            f"error: {error.filename or 'A file'}: {error.strerror or first_line(error)}. Check the path and the disk."
+        )
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on from the work that was finished.")
         return INTERRUPTED

@@ -36,5 +36,10 @@ def show(result: dict[str, Any]) -> None:
         print_table(result["datasets"], ("name", "state", "positions", "real_files_tested", "terms"))
         return
     positions = result["positions"]
-    print_table([{"": key.replace("_", " ")} | {name: row[key] for name, row in positions.items()} for key in next(iter(positions.values()))])
+    print_table(
+        [
+            {"": key.replace("_", " ")} | {name: row[key] for name, row in positions.items()}
+            for key in next(iter(positions.values()))
+        ]
+    )
     options.print_fields(result, ("duplicates", "skipped", "repaired", "credit", "terms"))

@@ -45,7 +45,9 @@ def run(args: Namespace) -> dict[str, Any]:
         "simulated": True,
         "out": str(args.out),
         "positions": counts,
-        "peak_threshold": metrics.scores(fold.test.is_fall, test_peaks, metrics.best_threshold(fold.train.is_fall, train_peaks)),
+        "peak_threshold": metrics.scores(
+            fold.test.is_fall, test_peaks, metrics.best_threshold(fold.train.is_fall, train_peaks)
+        ),
         "test": fitted.metrics["test"],
         "int8": exported["int8"],
         "passed": exported["passed"],
@@ -55,6 +57,8 @@ def run(args: Namespace) -> dict[str, Any]:
 
 def show(result: dict[str, Any]) -> None:
     print("Scores on unseen subjects. The signals are SIMULATED: the figures say nothing about real people.")
-    options.print_scores({"peak threshold": result["peak_threshold"], "CNN": result["test"], "CNN, int8": result["int8"]})
+    options.print_scores(
+        {"peak threshold": result["peak_threshold"], "CNN": result["test"], "CNN, int8": result["int8"]}
+    )
     print("int8: {bytes:,} bytes, {p50_us:.0f} µs a window on {cpu}".format(**result["bench"]))
     print(f"Report: {Path(result['out'], 'report.html')}\n\n{REAL_DATA}")

@@ -13,7 +13,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, TSV, txt, gzip, xlsx or Parquet; - for standard input")
     parser.add_argument("--model", default="builtin", help=f"{options.MODEL_HELP} (the default)")
     parser.add_argument("--threshold", type=float, help="in place of the model's own")
-    parser.add_argument("--plot", type=Path, nargs="?", const=Path("alarms.png"), metavar="FILE", help="draw the recording with its alarms (default: alarms.png)")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=Path("alarms.png"),
+        metavar="FILE",
+        help="draw the recording with its alarms (default: alarms.png)",
+    )
     options.add_table(parser)
 
 
@@ -40,7 +47,11 @@ def run(args: Namespace) -> dict[str, Any]:
             alarms.append(alarm)
             # With --json the one object comes last, so a live user still hears of each fall on stderr.
             if not args.json or table.source.live:
-                print(f"fall at {alarm.time_s:.2f} s, score {alarm.score:.3f}", file=None if args.json else args.stdout, flush=True)
+                print(
+                    f"fall at {alarm.time_s:.2f} s, score {alarm.score:.3f}",
+                    file=None if args.json else args.stdout,
+                    flush=True,
+                )
 
     with progress("Blocks", None, shown=not table.source.live) as advance:
         for samples, times in table:

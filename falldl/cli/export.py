@@ -19,8 +19,12 @@ def run(args: Namespace) -> dict[str, Any]:
     from falldl.export.folder import export_model
 
     source = Path(args.model)
-    out = args.out or (source / "export" if source.is_dir() else Path("runs", f"export_{source.name.partition('.')[0]}"))
-    return export_model(args.model, out, format=args.format, max_drop=args.max_drop, prefix=args.prefix) | {"out": str(out)}
+    out = args.out or (
+        source / "export" if source.is_dir() else Path("runs", f"export_{source.name.partition('.')[0]}")
+    )
+    return export_model(args.model, out, format=args.format, max_drop=args.max_drop, prefix=args.prefix) | {
+        "out": str(out)
+    }
 
 
 def show(result: dict[str, Any]) -> None:
@@ -31,7 +35,8 @@ def show(result: dict[str, Any]) -> None:
     if result["torch"] and not result["int8"]:
         print("There is no int8 form: only networks have layers to quantise.")
     if "agreement" in result.get("c", {}):
-        print("C agrees with ONNX Runtime on {agreement:.2%} of the windows; scores differ by at most {max_score_difference:.2g}.".format(**result["c"]))
+        share, gap = result["c"]["agreement"], result["c"]["max_score_difference"]
+        print(f"C decides as ONNX Runtime does on {share:.2%} of the windows; scores differ by at most {gap:.2g}.")
     if not result.get("c", {}).get("passed", True):
         print("FAILED: the C and ONNX Runtime decide differently too often.")
     elif not result["passed"]:

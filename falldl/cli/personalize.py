@@ -14,7 +14,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", help="recordings without falls")
     parser.add_argument("--model", default="builtin", help=f"{options.MODEL_HELP}; a personalised one is updated")
     parser.add_argument("--out", type=Path, required=True, metavar="PATH", help="the .onnx file to write")
-    parser.add_argument("--radius", type=float, metavar="G", help="how near a movement must be to count as the wearer's")
+    parser.add_argument(
+        "--radius", type=float, metavar="G", help="how near a movement must be to count as the wearer's"
+    )
     options.add_table(parser)
 
 

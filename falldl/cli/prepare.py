@@ -14,7 +14,12 @@ LISTED = 20
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help="see: falldl datasets")
-    parser.add_argument("source", metavar="SOURCE", nargs="?", help="a folder, an archive or a manifest (default: $FALLDL_DATA/raw/NAME)")
+    parser.add_argument(
+        "source",
+        metavar="SOURCE",
+        nargs="?",
+        help="a folder, an archive or a manifest (default: $FALLDL_DATA/raw/NAME)",
+    )
     parser.add_argument("--download", action="store_true", help="fetch the files first, where they are open")
     parser.add_argument("--force", action="store_true", help="rebuild an up-to-date cache")
     options.add_table(parser)
@@ -49,13 +54,16 @@ def show(result: dict[str, Any]) -> None:
 
     print_table(
         [
-            {"position": position} | {key: beside(n, result["published"].get(position, {}).get(key)) for key, n in counts.items()}
+            {"position": position}
+            | {key: beside(n, result["published"].get(position, {}).get(key)) for key, n in counts.items()}
             for position, counts in result["positions"].items()
         ]
     )
     lines = [f"Skipped {entry['file']}: {entry['reason']}" for entry in result["skipped"][:LISTED]]
     if result["skipped"]:
-        lines.append(f"{len(result['skipped'])} skipped in all" + "; --json lists them" * (len(result["skipped"]) > LISTED))
+        lines.append(
+            f"{len(result['skipped'])} skipped in all" + "; --json lists them" * (len(result["skipped"]) > LISTED)
+        )
     for title, entries in (("Repaired", result["repaired"]), ("Read", result["inferred"])):
         files = defaultdict(list)
         for entry in entries:

@@ -27,8 +27,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--position", help="default: where the model was trained")
     parser.add_argument("--mode", choices=("window", "stream"), default="window")
     parser.add_argument("--rotate", action="store_true", help="turn each recording by a random rotation")
-    parser.add_argument("--budget", type=float, metavar="PER_HOUR", help="set the threshold on validation data for this many false alarms")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="in stream mode, draw sensitivity against false alarms")
+    parser.add_argument(
+        "--budget",
+        type=float,
+        metavar="PER_HOUR",
+        help="set the threshold on validation data for this many false alarms",
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="in stream mode, draw sensitivity against false alarms"
+    )
 
 
 def run(args: Namespace) -> dict[str, Any]:
@@ -36,7 +43,9 @@ def run(args: Namespace) -> dict[str, Any]:
 
     if args.plot and args.mode != "stream":
         raise FalldlError("--plot draws the curve of stream mode. Add --mode stream.")
-    result = evaluate(args.model, args.dataset, position=args.position, mode=args.mode, rotate=args.rotate, budget=args.budget)
+    result = evaluate(
+        args.model, args.dataset, position=args.position, mode=args.mode, rotate=args.rotate, budget=args.budget
+    )
     if args.plot:
         from falldl.reports import plots
 

@@ -24,6 +24,9 @@ class Registry(Generic[T]):
         import_plugins()
         return list(self.entries)
 
+    def get(self, name: str) -> T | None:
+        return self[name] if name in self else None  # noqa: SIM401
+
     def __contains__(self, name: str) -> bool:
         return name in self.entries or name in self.names()
 

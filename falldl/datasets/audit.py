@@ -22,8 +22,11 @@ EXAMPLES = 6
 def catalogue() -> list[dict[str, Any]]:
     rows = []
     for name in known_names():
-        reader = READERS[name] if name in READERS else None
-        state, positions = "raw files" if raw_folder(name).exists() else "missing", list(reader.published if reader else ())
+        reader = READERS.get(name)
+        state, positions = (
+            "raw files" if raw_folder(name).exists() else "missing",
+            list(reader.published if reader else ()),
+        )
         if cache_path(name).exists():
             try:
                 dataset = open_cache(cache_path(name))
@@ -32,8 +35,13 @@ def catalogue() -> list[dict[str, Any]]:
                 state = "unreadable cache"
         elif name == "simulated":
             state, positions = "built in", ["waist"]
-        about = {"real_files_tested": reader.tested_on if reader else None, "terms": reader.terms if reader else "your own"}
-        rows.append({"name": name, "state": state, "positions": positions, "download": bool(reader and reader.download)} | about)
+        about = {
+            "real_files_tested": reader.tested_on if reader else None,
+            "terms": reader.terms if reader else "your own",
+        }
+        rows.append(
+            {"name": name, "state": state, "positions": positions, "download": bool(reader and reader.download)} | about
+        )
     return rows
 
 
@@ -54,11 +62,13 @@ def audit(dataset: Dataset) -> dict[str, Any]:
             "clipped_recordings": int(clipped.sum()),
             "resting_magnitude_g": float(np.nanmedian(rest)) if np.isfinite(rest).any() else None,
             "recordings_with_gaps": int(gaps.sum()),
-            "up_axis": sorted({entry["up_axis"] or "varies" for entry in dataset.index if entry["position"] == position}),
+            "up_axis": sorted(
+                {entry["up_axis"] or "varies" for entry in dataset.index if entry["position"] == position}
+            ),
             "subjects_without_falls": sorted(s for s, seen in classes[position].items() if True not in seen),
             "subjects_without_adls": sorted(s for s, seen in classes[position].items() if False not in seen),
         }
-    reader = READERS[dataset.name] if dataset.name in READERS else None
+    reader = READERS.get(dataset.name)
     return {
         "dataset": dataset.name,
         "positions": positions,

@@ -110,7 +110,9 @@ def describe(recording: Recording) -> dict[str, Any]:
 def restore(entry: dict[str, Any], samples: np.ndarray, dataset: str) -> Recording:
     segments = tuple(Segment(s["start"], s["stop"], Activity(**s["activity"])) for s in entry["segments"])
     known = {name: entry[name] for name in DESCRIPTION}
-    return Recording(samples, **known | {"activity": Activity(**entry["activity"]), "segments": segments}, dataset=dataset)
+    return Recording(
+        samples, **known | {"activity": Activity(**entry["activity"]), "segments": segments}, dataset=dataset
+    )
 
 
 class CarefulFile:

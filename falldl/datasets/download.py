@@ -25,7 +25,9 @@ def download(name: str) -> Path:
     with locked(target.with_name(f".{name}.lock"), wait=True):
         if target.exists() and any(target.iterdir()):
             if content_hash(reader, target) != reader.download.content_hash:
-                raise FalldlError(f"{target} holds other files than the download would. Move it away, or drop --download.")
+                raise FalldlError(
+                    f"{target} holds other files than the download would. Move it away, or drop --download."
+                )
             return target
         note(f"Downloading {name} by {reader.credit}. Terms: {reader.terms}.")
         scratch = target.with_name(f".{name}.partial")

@@ -78,14 +78,18 @@ class Manifest:
         for number, line in enumerate(lines[first + 1 :], first + 2):
             cells = split(line, separator)
             if any(cells[len(header) :]):
-                raise FalldlError(f"line {number} has more cells than the header. Quote any value that holds {separator!r}")
+                raise FalldlError(
+                    f"line {number} has more cells than the header. Quote any value that holds {separator!r}"
+                )
             if any(cells) and not line.startswith("#") and [column_name(cell) for cell in cells] != header:
                 yield number, dict.fromkeys(COLUMNS, "") | {name: cell for name, cell in zip(header, cells) if name}
 
     def entry(self, row: dict[str, str]) -> Entry:
         label = next((name for name, pattern in LABELS.items() if is_label(row["label"], pattern)), None)
         if label is None:
-            raise FalldlError(f"the label {row['label'][:40]!r} is none of fall, adl and near_fall. Put other words under `activity`")
+            raise FalldlError(
+                f"the label {row['label'][:40]!r} is none of fall, adl and near_fall. Put other words under `activity`"
+            )
         name = row["activity"] or label
         activity = Activity(
             name,
@@ -169,7 +173,9 @@ def find_header(lines: list[str]) -> tuple[int, str, list[str]]:
             header = [column_name(cell) for cell in split(line, separator)]
             if "file" in header and len(named := list(filter(None, header))) > 1:
                 if missing := [name for name in ("subject", "label") if name not in header]:
-                    raise FalldlError(f"its header has no `{missing[0]}` column. A manifest needs file, subject and label")
+                    raise FalldlError(
+                        f"its header has no `{missing[0]}` column. A manifest needs file, subject and label"
+                    )
                 if len(set(named)) < len(named):
                     raise FalldlError(f"two of its columns both mean `{max(named, key=named.count)}`. Keep one")
                 for cell, name in zip(split(line, separator), header):

@@ -19,7 +19,9 @@ from falldl.datasets.tables.hints import Hints
 NAME = re.compile(r"\w[\w.-]{0,63}")
 
 
-def prepare(name: str, source: str | Path | Iterable[Recording] | None = None, *, force: bool = False, **table_options: Any) -> Dataset:
+def prepare(
+    name: str, source: str | Path | Iterable[Recording] | None = None, *, force: bool = False, **table_options: Any
+) -> Dataset:
     """Build the cache of a dataset, unless it is up to date.
 
     Args:

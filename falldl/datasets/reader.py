@@ -113,7 +113,9 @@ class Reader:
             recordings = list(self.read(file, match, source))
             if not recordings:
                 return "it holds no accelerometer samples"
-            check_gravity(np.concatenate([recording.samples[:: 1 + len(recording.samples) // 256] for recording in recordings]))
+            check_gravity(
+                np.concatenate([recording.samples[:: 1 + len(recording.samples) // 256] for recording in recordings])
+            )
         except FalldlError as error:
             return str(error).rstrip(".")
         except (ValueError, LookupError, TypeError) as error:

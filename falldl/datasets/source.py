@@ -56,6 +56,7 @@ class Source(ExitStack):
         self.path = path
         self.refused: list[tuple[str, str]] = []
         self.files: list[RawFile] = []
+        self.matches: dict[str, list[RawFile]] = {}
         for file in files_under(path):
             # The source's own name is kept because it may be the folder that names a subject.
             name = f"{path.name}/{file.relative_to(path).as_posix()}" if path.is_dir() else path.name
@@ -110,10 +111,15 @@ class Source(ExitStack):
         return True
 
     def find(self, pattern: str, near: RawFile) -> RawFile | None:
-        """Find the file whose path ends in `pattern` and lies closest to `near`."""
-        wanted = re.compile(f"(^|/){pattern}$", re.I)
-        matches = [file for file in self.files if wanted.search(file.name)]
-        return max(matches, key=lambda file: len(os.path.commonprefix([file.name, near.name])), default=None)
+        """Find the file whose name matches `pattern` and lies closest to `near`."""
+        if pattern not in self.matches:  # a label file is asked for by every trial
+            wanted = re.compile(pattern, re.I)
+            self.matches[pattern] = [file for file in self.files if wanted.fullmatch(file.name.rpartition("/")[2])]
+
+        def shared_folders(file: RawFile) -> int:
+            return sum(a == b for a, b in zip(file.name.split("/"), near.name.split("/")))
+
+        return max(self.matches[pattern], key=shared_folders, default=None)
 
 
 def check_expansion(size: int, packed: int, members: int) -> None:

@@ -63,7 +63,9 @@ def export_model(
 def replace_files(folder: Path, files: dict[str, bytes]) -> None:
     """Write the new files, then remove what an earlier export of another model left behind."""
     earlier = read_json(folder / MANIFEST).get("bytes", {}) if (folder / MANIFEST).exists() else {}
-    same_model = all((folder / n).exists() and (folder / n).read_bytes() == files[n] for n in files if n.endswith(".onnx"))
+    same_model = all(
+        (folder / n).exists() and (folder / n).read_bytes() == files[n] for n in files if n.endswith(".onnx")
+    )
     for name, content in files.items():
         write_bytes(folder / name, content)
     for path in () if same_model else [*folder.glob("model*.onnx"), *folder.glob("c/*")]:
@@ -88,12 +90,16 @@ def convert_run(path: Path, max_drop: float) -> tuple[dict[str, ExportedModel], 
     found = {kind: metrics.scores(windows.is_fall, score, run.detector.threshold) for kind, score in scores.items()}
     key = "accuracy" if found["torch"]["gmean"] is None else "gmean"
     drop = max(found["torch"][key] - found[kind][key] for kind in exported)
-    result = {"int8": None} | found | {
-        "checked_on": checked_on,
-        "max_score_difference": {kind: float(np.abs(scores[kind] - scores["torch"]).max()) for kind in exported},
-        "drop": drop,
-        "max_drop": max_drop,
-        "passed": drop <= max_drop,
-        "provenance": run.provenance,
-    }
+    result = (
+        {"int8": None}
+        | found
+        | {
+            "checked_on": checked_on,
+            "max_score_difference": {kind: float(np.abs(scores[kind] - scores["torch"]).max()) for kind in exported},
+            "drop": drop,
+            "max_drop": max_drop,
+            "passed": drop <= max_drop,
+            "provenance": run.provenance,
+        }
+    )
     return exported, result, windows.x

@@ -65,7 +65,9 @@ def count_macs(model: onnx.ModelProto) -> int:
 def calibration_windows(train: Windows) -> np.ndarray:
     """Draw evenly from falls and ADLs, so that the ranges cover impacts."""
     rng = np.random.default_rng(0)
-    sides = (rng.permutation(np.flatnonzero(side))[: CALIBRATION_WINDOWS // 2] for side in (train.is_fall, ~train.is_fall))
+    sides = (
+        rng.permutation(np.flatnonzero(side))[: CALIBRATION_WINDOWS // 2] for side in (train.is_fall, ~train.is_fall)
+    )
     return train.x[np.concatenate(list(sides))]
 
 

@@ -151,7 +151,9 @@ class ThreeStage(Abbate):
     def walking_profile(self, walks: Windows) -> list[float]:
         """Measure mean, deviation and peak threshold, leaving out the repeated edges of short trials."""
         magnitudes = [smv(window, 0) for window in walks.x]
-        walking = np.concatenate([impact.smooth(m, self.spec.rate_hz)[np.diff(m, prepend=m[0]) != 0] for m in magnitudes])
+        walking = np.concatenate(
+            [impact.smooth(m, self.spec.rate_hz)[np.diff(m, prepend=m[0]) != 0] for m in magnitudes]
+        )
         highest = np.sort(walking)[-max(1, min(1000, round(self.settings.walking_peak_share * len(walking)))) :]
         return [walking.mean(), walking.std() + 1e-6, 0.9 * highest.mean()]
 

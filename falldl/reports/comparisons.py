@@ -38,7 +38,13 @@ def spread(groups: Mapping[str, Sequence[float]], title: str, label: str) -> Fig
     return figure
 
 
-def scatter(groups: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str, log_x: bool, steps: Sequence[tuple[float, float]] = ()) -> Figure:
+def scatter(
+    groups: Mapping[str, Sequence[tuple[float, float]]],
+    x_label: str,
+    y_label: str,
+    log_x: bool,
+    steps: Sequence[tuple[float, float]] = (),
+) -> Figure:
     figure, (panel,) = canvas(7.5, 3.8)
     if steps:
         panel.step(*zip(*steps), where="post", color=INK, linewidth=0.8)

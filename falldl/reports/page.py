@@ -29,7 +29,9 @@ class Page:
 
     def figure(self, figure: Figure, alt: str) -> None:
         png = base64.b64encode(render(figure)).decode()
-        self.blocks.append(("figure", {"png": png, "alt": alt, "width": round(figure.get_figwidth() * PIXELS_PER_INCH)}))
+        self.blocks.append(
+            ("figure", {"png": png, "alt": alt, "width": round(figure.get_figwidth() * PIXELS_PER_INCH)})
+        )
 
     def code(self, text: str) -> None:
         self.blocks.append(("code", text))

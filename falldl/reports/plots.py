@@ -98,7 +98,9 @@ def learning_curves(history: Sequence[Mapping[str, float]]) -> Figure:
     return figure
 
 
-def alarms(times: np.ndarray, low: np.ndarray, high: np.ndarray, events: Sequence[tuple[float, float]], title: str) -> Figure:
+def alarms(
+    times: np.ndarray, low: np.ndarray, high: np.ndarray, events: Sequence[tuple[float, float]], title: str
+) -> Figure:
     """Draw the range of the SMV over time, and a line at each (time, score)."""
     figure, (panel,) = canvas(11, 3.4)
     panel.fill_between(times, low, high, color=INK, linewidth=0.7)
@@ -112,7 +114,9 @@ def alarms(times: np.ndarray, low: np.ndarray, high: np.ndarray, events: Sequenc
 
 def operating_curve(points: Sequence[Mapping[str, Any]], threshold: float) -> Figure:
     figure, (panel,) = canvas(6, 3.8)
-    rates, caught = (np.array([point[key] for point in points], float) for key in ("false_alarms_per_hour", "sensitivity"))
+    rates, caught = (
+        np.array([point[key] for point in points], float) for key in ("false_alarms_per_hour", "sensitivity")
+    )
     used = np.array([point["threshold"] == threshold for point in points])
     panel.plot(rates, caught, ".-", color=ACCENT)
     panel.plot(rates[used], caught[used], "o", color=ALERT, label="threshold")

@@ -103,7 +103,9 @@ def threshold_for_budget(model: Scorer, recordings: Iterable[Recording], per_hou
     replays = [replay(model, recording) for recording in recordings]
     scores = ordinary_scores(replays)
     if not len(scores):
-        raise FalldlError("A false-alarm budget needs whole validation recordings with peaks and no falls. Raise data.validation.")
+        raise FalldlError(
+            "A false-alarm budget needs whole validation recordings with peaks and no falls. Raise data.validation."
+        )
     allowed = per_hour * sum(one.seconds for one in replays) / 3600
     within, beyond = 0, len(scores)  # thresholds just above scores[within] keep the budget
     while beyond - within > 1:

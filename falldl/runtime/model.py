@@ -54,10 +54,14 @@ class Metadata:
     @classmethod
     def from_properties(cls, properties: dict[str, str], where: str) -> "Metadata":
         try:
-            values = {k.removeprefix("falldl."): json.loads(v) for k, v in properties.items() if k.startswith("falldl.")}
+            values = {
+                k.removeprefix("falldl."): json.loads(v) for k, v in properties.items() if k.startswith("falldl.")
+            }
             check_format(values.get("format_version"), FORMAT_VERSION, where)
             window = values["window"]
-            spec = WindowSpec(float(window["half_width_s"]), float(window["rate_hz"]), window["channels"], window["resampler"])
+            spec = WindowSpec(
+                float(window["half_width_s"]), float(window["rate_hz"]), window["channels"], window["resampler"]
+            )
             trigger = Trigger(**{key: float(value) for key, value in values["trigger"].items()})
             return cls(spec, trigger, float(values["threshold"]), int(values["macs"]), dict(values["provenance"]))
         except (ValueError, LookupError, TypeError, AttributeError) as error:

@@ -45,7 +45,9 @@ def split_filter(model: ExportedModel) -> tuple[onnx.ModelProto, Filter | None]:
     """Take a model apart into the general graph and its wearer's filter, if it has one."""
     proto = onnx.load_from_string(model.content)
     graph = proto.graph
-    own = {t.name.removeprefix(PREFIX): numpy_helper.to_array(t) for t in graph.initializer if t.name.startswith(PREFIX)}
+    own = {
+        t.name.removeprefix(PREFIX): numpy_helper.to_array(t) for t in graph.initializer if t.name.startswith(PREFIX)
+    }
     if not own:
         return proto, None
     for items in (graph.node, graph.initializer):
@@ -64,8 +66,16 @@ def rename(graph: onnx.GraphProto, old: str, new: str) -> None:
 def with_filter(general: onnx.ModelProto, wearer: Filter) -> None:
     graph = general.graph
     rename(graph, OUTPUT, GENERAL_SCORE)
-    constants = {"table": wearer.table, "scores": wearer.scores, "radius": wearer.radius_g, "bins": wearer.bins, "floor": wearer.floor}
-    graph.initializer.extend(numpy_helper.from_array(np.asarray(v, np.float32), PREFIX + k) for k, v in constants.items())
+    constants = {
+        "table": wearer.table,
+        "scores": wearer.scores,
+        "radius": wearer.radius_g,
+        "bins": wearer.bins,
+        "floor": wearer.floor,
+    }
+    graph.initializer.extend(
+        numpy_helper.from_array(np.asarray(v, np.float32), PREFIX + k) for k, v in constants.items()
+    )
     graph.initializer.append(numpy_helper.from_array(np.array([0, 1, -1]), f"{PREFIX}row"))
     steps: list[tuple[str, str, str, dict]] = [
         ("MatMul", f"{INPUT} bins", "binned", {}),
@@ -83,21 +93,30 @@ def with_filter(general: onnx.ModelProto, wearer: Filter) -> None:
         graph.node.append(helper.make_node(operator, sources, [target], PREFIX + output, **attributes))
 
 
-def personalize(model: ExportedModel, batches: Iterable[np.ndarray], radius_g: float | None = None) -> tuple[bytes, dict[str, int]]:
+def personalize(
+    model: ExportedModel, batches: Iterable[np.ndarray], radius_g: float | None = None
+) -> tuple[bytes, dict[str, int]]:
     """Add batches of a wearer's windows to a model's table. Returns the new file, and counts."""
     if radius_g is not None and not 0 < radius_g < 10:
         raise FalldlError(f"A radius of {radius_g} g is not between 0 and 10. The default is {RADIUS_G}.")
     proto, wearer = split_filter(model)
     general, bins = ExportedModel(proto.SerializeToString()), bin_weights(model.spec)
     empty = np.empty((0, model.spec.shape[0] * bins.shape[1]), np.float32)
-    wearer = wearer or Filter(empty, np.empty(0), RADIUS_G, bins, min(0.0, model.threshold - 1) if model.threshold <= 0 else 0.0)
+    wearer = wearer or Filter(
+        empty, np.empty(0), RADIUS_G, bins, min(0.0, model.threshold - 1) if model.threshold <= 0 else 0.0
+    )
     wearer, counts = replace(wearer, radius_g=radius_g or wearer.radius_g), {"peaks": 0, "alarms": 0}
     for windows in batches:
         scores = general.score(windows)
-        counts = {"peaks": counts["peaks"] + len(scores), "alarms": counts["alarms"] + int((scores >= model.threshold).sum())}
+        counts = {
+            "peaks": counts["peaks"] + len(scores),
+            "alarms": counts["alarms"] + int((scores >= model.threshold).sum()),
+        }
         wearer = extended(wearer, (windows @ wearer.bins).reshape(len(windows), -1), scores)
     if not len(wearer.table):
-        raise FalldlError(f"No movement in these files reaches the trigger's {model.trigger.peak_g:g} g. Give more activity.")
+        raise FalldlError(
+            f"No movement in these files reaches the trigger's {model.trigger.peak_g:g} g. Give more activity."
+        )
     with_filter(proto, wearer)
     metadata = replace(model.metadata, provenance=model.provenance | {"personalized": True})
     helper.set_model_props(proto, metadata.to_properties())

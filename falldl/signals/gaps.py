@@ -32,7 +32,9 @@ class GapFiller:
             for start, stop in np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2):
                 mean = joined[start : start + self.memory].mean(0, dtype=np.float64)
                 still = mean / max(np.linalg.norm(mean), 1e-6)
-                joined[start + self.memory : stop + self.memory] = self.recent[-1] if self.in_gap and not start else still
+                joined[start + self.memory : stop + self.memory] = (
+                    self.recent[-1] if self.in_gap and not start else still
+                )
             samples = joined[self.memory :]
         self.in_gap = bool(lost[-1])
         self.recent = np.concatenate([self.recent, samples[-self.memory :]])[-self.memory :]

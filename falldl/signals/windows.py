@@ -35,7 +35,9 @@ class WindowSpec:
 
     def __post_init__(self) -> None:
         if not (self.half_width_s > 0 and self.rate_hz > 0 and self.half_width_s * self.rate_hz <= MAX_HALF):
-            raise FalldlError(f"A window of {self} is empty or over {2 * MAX_HALF:,} samples. Change its width or rate.")
+            raise FalldlError(
+                f"A window of {self} is empty or over {2 * MAX_HALF:,} samples. Change its width or rate."
+            )
         if self.channels not in ("xyz", "smv") or self.resampler not in ("lowpass", "average"):
             raise FalldlError("A window's channels are xyz or smv, and its resampler is lowpass or average.")
 

@@ -91,7 +91,10 @@ def evaluate(
         if not len(windows):
             raise FalldlError(f"{model} has no test windows{' at that position' * bool(position)}. Add --dataset NAME.")
         recordings = recordings_of(windows)
-        about = {"dataset": "+".join(np.unique(windows.info.dataset)), "position": "+".join(np.unique(windows.info.position))}
+        about = {
+            "dataset": "+".join(np.unique(windows.info.dataset)),
+            "position": "+".join(np.unique(windows.info.position)),
+        }
         about["caveats"] = list(provenance.get("caveats", []))
     recordings = rotated(recordings) if rotate else recordings
     if mode == "stream":
@@ -101,7 +104,9 @@ def evaluate(
     return scores | {"threshold": scorer.threshold, "mode": mode} | about
 
 
-def other_dataset(name: str, position: str | None, provenance: dict[str, Any]) -> tuple[Iterable[Recording], dict[str, Any]]:
+def other_dataset(
+    name: str, position: str | None, provenance: dict[str, Any]
+) -> tuple[Iterable[Recording], dict[str, Any]]:
     dataset, trained_at = load_dataset(name), provenance.get("positions", [])
     positions = choose_positions(as_names(position) or [p for p in trained_at if p in dataset.positions], [dataset])
     people = {person_name(dataset.name, entry["subject"]) for entry in dataset.index if entry["subject"]}
@@ -111,7 +116,9 @@ def other_dataset(name: str, position: str | None, provenance: dict[str, Any]) -
         who = f"{len(seen)} of these {len(people)} subjects" if seen else "this dataset"
         caveats.append(f"the model was trained on {who}, so the scores flatter it")
     if not set(positions) <= set(trained_at):
-        caveats.append(f"the model was trained at the {' and '.join(trained_at)}, and is tested at the {' and '.join(positions)}")
+        caveats.append(
+            f"the model was trained at the {' and '.join(trained_at)}, and is tested at the {' and '.join(positions)}"
+        )
     total = sum(entry["position"] in positions for entry in dataset.index)
     about = {"dataset": dataset.name, "position": "+".join(positions), "caveats": caveats}
     return track(dataset.recordings(positions), "Testing", total), about

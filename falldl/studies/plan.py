@@ -60,13 +60,21 @@ class Cell:
 
     def __str__(self) -> str:
         data = self.config.data
-        words = [self.model, self.protocol, "+".join(data.dataset), label(self.variant), f"seed {self.config.seed_everything}"]
+        words = [
+            self.model,
+            self.protocol,
+            "+".join(data.dataset),
+            label(self.variant),
+            f"seed {self.config.seed_everything}",
+        ]
         return ", ".join(filter(None, words))
 
 
 def label(variant: Mapping[str, Any]) -> str:
     """Name the grid values that have no column of their own."""
-    shown = {key: value for key, value in variant.items() if key not in ("data.dataset", "seed_everything", "model.name")}
+    shown = {
+        key: value for key, value in variant.items() if key not in ("data.dataset", "seed_everything", "model.name")
+    }
     words = ("+".join(map(str, value)) if isinstance(value, list) else value for value in shown.values())
     return " ".join(f"{key.rpartition('.')[2]}={word}" for key, word in zip(shown, words))
 
@@ -74,7 +82,9 @@ def label(variant: Mapping[str, Any]) -> str:
 def combinations(grid: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     axes = {key: values if isinstance(values, list) else [values] for key, values in flatten(grid).items()}
     if not 0 < math.prod(map(len, axes.values())) <= MAX_CELLS:
-        raise FalldlError(f"The grid over {', '.join(axes)} is empty or has over {MAX_CELLS:,} cells. Change its lists.")
+        raise FalldlError(
+            f"The grid over {', '.join(axes)} is empty or has over {MAX_CELLS:,} cells. Change its lists."
+        )
     return (dict(zip(axes, values)) for values in itertools.product(*axes.values()))
 
 

@@ -16,18 +16,28 @@ MAX_ACTIVITIES = 40
 METRIC_NAMES = {"gmean": "G", "f1": "F1", "auc": "AUC"}
 
 
-def write_results(out: Path, finished: Iterable[tuple[Cell, Outcome]], skipped: list[str], failed: list[Row]) -> dict[str, Any]:
+def write_results(
+    out: Path, finished: Iterable[tuple[Cell, Outcome]], skipped: list[str], failed: list[Row]
+) -> dict[str, Any]:
     tables = Tables()
     for cell, outcome in finished:
         tables.add(cell, outcome)
     best = tables.headline()
     caveats = [caveat for row in best for caveat in row["caveats"].split("; ") if caveat]
-    page = Page("falldl study", f"{len(tables.cells)} results. G is the square root of sensitivity times specificity.", caveats)
+    page = Page(
+        "falldl study", f"{len(tables.cells)} results. G is the square root of sensitivity times specificity.", caveats
+    )
     pairs = add_results(page, tables, best, out) if best else []
     if skipped or failed:
         page.section("Skipped and failed")
         page.table([{"cell": "skipped", "reason": reason} for reason in skipped] + failed)
-    files = {"results": tables.folds, "summary": tables.cells, "best": best, "subjects": tables.subjects, "comparisons": pairs}
+    files = {
+        "results": tables.folds,
+        "summary": tables.cells,
+        "best": best,
+        "subjects": tables.subjects,
+        "comparisons": pairs,
+    }
     for name, rows in files.items():
         write_csv(out / f"{name}.csv", rows)
     page.write(out / "report.html")
@@ -57,13 +67,19 @@ def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[
         f"{title}, by training set" if crosses else title,
     )
     plots.save(heat, out / "heat_map.png")
-    page.section("Scores", "Means over seeds. A star marks a paper's protocol. Intervals come from resampling whole subjects.")
+    page.section(
+        "Scores", "Means over seeds. A star marks a paper's protocol. Intervals come from resampling whole subjects."
+    )
     page.figure(heat, f"Heat map of {title}")
     page.table(
         [
             {"condition": name(row)}
             | {key: row[key] for key in ("test", "position", "sensitivity", "specificity", "gmean")}
-            | {"95 % interval of G": interval([row["gmean_low"], row["gmean_high"]]), "f1": row["f1"], "auc": row["auc"]}
+            | {
+                "95 % interval of G": interval([row["gmean_low"], row["gmean_high"]]),
+                "f1": row["f1"],
+                "auc": row["auc"],
+            }
             | ({"best settings": row["settings"]} if any(other["settings"] for other in best) else {})
             for row in best
         ]
@@ -73,17 +89,27 @@ def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[
         [row for row in rows if tuple(row[key] for key in (*CONDITION, "settings")) in winners]
         for rows in (tables.subjects, tables.activities)
     )
-    pairs = [pair for rows in grouped(subjects, ("test", "position")) for pair in add_subjects(page, rows, name, metric)]
+    pairs = [
+        pair for rows in grouped(subjects, ("test", "position")) for pair in add_subjects(page, rows, name, metric)
+    ]
     page.section("Errors by activity", f"The {MAX_ACTIVITIES} with the most errors, summed over folds and seeds.")
     errors = [
-        {"condition": name(rows[0]), "test": rows[0]["test"], "position": rows[0]["position"], "activity": rows[0]["name"]}
+        {
+            "condition": name(rows[0]),
+            "test": rows[0]["test"],
+            "position": rows[0]["position"],
+            "activity": rows[0]["name"],
+        }
         | {key: sum(row[key] for row in rows) for key in ("missed", "false_alarms")}
         | {"trials": rows[0]["falls"] + rows[0]["adls"]}
         for rows in grouped(activities, (*CONDITION, "name"))
     ]
     page.table(sorted(errors, key=lambda row: -row["missed"] - row["false_alarms"])[:MAX_ACTIVITIES])
     page.section("Size against quality")
-    points = {rows[0]["model"]: [(r["size"], r[metric]) for r in rows if r[metric] is not None] for rows in grouped(best, ("model",))}
+    points = {
+        rows[0]["model"]: [(r["size"], r[metric]) for r in rows if r[metric] is not None]
+        for rows in grouped(best, ("model",))
+    }
     page.figure(comparisons.scatter(points, "parameters or stored numbers", title, log_x=True), "Size against quality")
     return pairs
 
@@ -91,11 +117,15 @@ def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[
 def add_subjects(page: Page, rows: list[Row], name: Callable[[Row], str], metric: str) -> list[Row]:
     test = f"{rows[0]['test']} {rows[0]['position']}"
     conditions = {
-        name(group[0]): {seeds[0]["subject"]: mean(r[metric] for r in seeds) or 0.0 for seeds in grouped(group, ("subject",))}
+        name(group[0]): {
+            seeds[0]["subject"]: mean(r[metric] for r in seeds) or 0.0 for seeds in grouped(group, ("subject",))
+        }
         for group in grouped(rows, CONDITION)
     }
     anova, pairs = compare(conditions)
-    verdict = f" ANOVA over the best conditions (at most {MAX_CONDITIONS}): p = {anova:.3g}." if anova is not None else ""
+    verdict = (
+        f" ANOVA over the best conditions (at most {MAX_CONDITIONS}): p = {anova:.3g}." if anova is not None else ""
+    )
     page.section(f"Subjects of {test}", f"A dot for each subject with both falls and ADLs.{verdict}")
     spread = {condition: list(values.values()) for condition, values in conditions.items()}
     page.figure(comparisons.spread(spread, test, METRIC_NAMES[metric]), f"Scores of the subjects of {test}")

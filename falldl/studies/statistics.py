@@ -24,7 +24,9 @@ def compare(conditions: BySubject) -> tuple[float | None, list[dict[str, Any]]]:
         warnings.simplefilter("ignore")  # scores without variance give NaN, reported as undefined
         anova, tukey = stats.f_oneway(*samples).pvalue, stats.tukey_hsd(*samples).pvalue
         pairs = [
-            {"a": names[i], "b": names[j]} | paired(conditions[names[i]], conditions[names[j]]) | {"tukey_p": finite(tukey[i, j])}
+            {"a": names[i], "b": names[j]}
+            | paired(conditions[names[i]], conditions[names[j]])
+            | {"tukey_p": finite(tukey[i, j])}
             for i, j in combinations(range(len(names)), 2)
         ]
     return finite(anova), pairs
@@ -35,7 +37,9 @@ def paired(a: Mapping[str, float], b: Mapping[str, float]) -> dict[str, Any]:
     if len(differences) < MIN_SUBJECTS:
         return {"subjects": len(differences), "mean_difference": None, "wilcoxon_p": None}
     changed = differences[differences != 0]
-    p_value = stats.wilcoxon(changed, method="exact" if len(changed) <= 25 else "asymptotic").pvalue if len(changed) else 1.0
+    p_value = (
+        stats.wilcoxon(changed, method="exact" if len(changed) <= 25 else "asymptotic").pvalue if len(changed) else 1.0
+    )
     return {"subjects": len(differences), "mean_difference": float(differences.mean()), "wilcoxon_p": finite(p_value)}
 
 

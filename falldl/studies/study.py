@@ -27,7 +27,9 @@ def study(config: Recipe, out: Path, overrides: Mapping[str, Any], workers: Work
     return run_cells(cells, skipped, out, workers)
 
 
-def transfer(config: Recipe, names: Sequence[str], out: Path, overrides: Mapping[str, Any], workers: Workers) -> dict[str, Any]:
+def transfer(
+    config: Recipe, names: Sequence[str], out: Path, overrides: Mapping[str, Any], workers: Workers
+) -> dict[str, Any]:
     """Test on each dataset after training on itself (by subject folds), on each other one, and on all others."""
     names = as_names(" ".join(names).split())
     if len(names) < 2:
@@ -39,7 +41,9 @@ def transfer(config: Recipe, names: Sequence[str], out: Path, overrides: Mapping
     common |= {"data.split": "subject_kfold", "data.leaks": [], "data.test_position": []}
     can_train = [d.name for d in datasets if 0 < count(d, positions, "falls") < count(d, positions, "trials")]
     skipped = [f"training on {name}: it lacks falls or ADLs" for name in names if name not in can_train]
-    tests: dict[tuple[str, ...], list[str]] = {(name,): [other for other in names if other != name] for name in can_train}
+    tests: dict[tuple[str, ...], list[str]] = {
+        (name,): [other for other in names if other != name] for name in can_train
+    }
     for name in names:
         if len(others := tuple(other for other in can_train if other != name)) > 1:
             tests.setdefault(others, []).append(name)
@@ -99,7 +103,10 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
     hashes = {name: load_dataset(name).content_hash for name in {name for names in needs for name in names}}
     paths = [out / "cells" / f"{digest([c.settings(), [hashes[n] for n in ns]])}.npz" for c, ns in zip(cells, needs)]
     with working_in(out, (MANIFEST,)):
-        write_json(out / MANIFEST, {"format_version": FORMAT_VERSION, "cells": dict(zip((p.stem for p in paths), map(str, cells)))})
+        write_json(
+            out / MANIFEST,
+            {"format_version": FORMAT_VERSION, "cells": dict(zip((p.stem for p in paths), map(str, cells)))},
+        )
         todo = list({path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}.items())
         note(f"{len(cells)} cells, {len(cells) - len(todo)} of them already done")
         failed = []
@@ -113,4 +120,10 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
                 result.save(path)
         finished = ((cell, outcome) for cell, path in zip(cells, paths) if (outcome := Outcome.load(path)))
         tables = write_results(out, finished, skipped, failed)
-    return {"out": str(out), "cells": len(cells), "computed": len(todo) - len(failed), "skipped": skipped, "failed": failed} | tables
+    return {
+        "out": str(out),
+        "cells": len(cells),
+        "computed": len(todo) - len(failed),
+        "skipped": skipped,
+        "failed": failed,
+    } | tables

@@ -52,14 +52,18 @@ class Tables:
             for end, value in zip(("low", "high"), bounds[name] or (None, None))
         }
         notes, about = outcome.about["folds"], outcome.about
-        return pooled_scores(rows) | limits | {
-            "validation": mean(note["validation"].get(self.metric) for note in notes),
-            "size": round(np.mean([note["size"] for note in notes])),
-            "folds": len(notes),
-            "window": about["window"],
-            "seconds": round(about["seconds"], 1),
-            "caveats": "; ".join(about["caveats"]),
-        }
+        return (
+            pooled_scores(rows)
+            | limits
+            | {
+                "validation": mean(note["validation"].get(self.metric) for note in notes),
+                "size": round(np.mean([note["size"] for note in notes])),
+                "folds": len(notes),
+                "window": about["window"],
+                "seconds": round(about["seconds"], 1),
+                "caveats": "; ".join(about["caveats"]),
+            }
+        )
 
     def headline(self) -> list[Row]:
         """Average over seeds, and keep each condition's best model settings.

@@ -44,7 +44,9 @@ def soften(windows: Tensor, is_fall: Tensor, share: float) -> tuple[Tensor, Tens
     """Replay some falls slowly and without their impact, as non-falls: a new posture alone is lying down."""
     count, _, length = windows.shape
     chosen = is_fall & (torch.rand(count, device=windows.device) < share)
-    speed, force = (low + span * torch.rand(count, 1, device=windows.device) for low, span in ((0.4, 0.35), (0.05, 0.25)))
+    speed, force = (
+        low + span * torch.rand(count, 1, device=windows.device) for low, span in ((0.4, 0.35), (0.05, 0.25))
+    )
     slow = read_at(windows, (torch.arange(length, device=windows.device) - length // 2) * speed)
     slow = torch.nn.functional.avg_pool1d(slow, 5, 1, 2, count_include_pad=False)
     gentle = slow * slow.norm(dim=1, keepdim=True).clamp(min=1e-3) ** (force[:, None] - 1)

@@ -38,7 +38,9 @@ class WindowDataModule(LightningDataModule):
     def val_dataloader(self) -> DataLoader:
         # No padding, unlike DistributedSampler: each window is counted by exactly one process.
         rank, processes = self.shard
-        return self.loader(self.validation, list(torch.arange(len(self.validation))[rank::processes].split(VALIDATION_BATCH)))
+        return self.loader(
+            self.validation, list(torch.arange(len(self.validation))[rank::processes].split(VALIDATION_BATCH))
+        )
 
     def loader(self, windows: Windows, batches: "EpochBatches | list[Tensor]") -> DataLoader:
         workers = self.data.num_workers

@@ -93,7 +93,9 @@ def train_visibly(config: Config, fold: Fold, session: Session) -> Detector:
     with progress("Epoch", config.trainer.max_epochs - done, config.trainer.enable_progress_bar) as advance:
 
         def show_epoch(network: Any, epoch: Epoch) -> None:
-            advance(" ".join(f"{key} {epoch[key]:.3f}" for key in ("train_loss", "val_loss", "val_gmean") if key in epoch))
+            advance(
+                " ".join(f"{key} {epoch[key]:.3f}" for key in ("train_loss", "val_loss", "val_gmean") if key in epoch)
+            )
 
         session.on_epoch = show_epoch
         return fit_detector(config, fold, session)

@@ -100,7 +100,9 @@ class Folds:
         pool = self.trials[np.sort(np.r_[outer.train, outer.validation])]
         data = self.config.data.model_copy(update={"folds": folds})
         rng = np.random.default_rng(self.config.seed_everything)
-        return [Split(s.name, *(pool[part] for part in s[1:])) for s in SPLITS[split](self.windows.info[pool], data, rng)]
+        return [
+            Split(s.name, *(pool[part] for part in s[1:])) for s in SPLITS[split](self.windows.info[pool], data, rng)
+        ]
 
     @property
     def data_hashes(self) -> dict[str, str]:
@@ -147,6 +149,8 @@ def native_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:
 
 
 @lru_cache(maxsize=48)
-def cached_windows(dataset: Dataset, positions: tuple[str, ...], spec: WindowSpec, trigger: Trigger, extras: int) -> Windows:
+def cached_windows(
+    dataset: Dataset, positions: tuple[str, ...], spec: WindowSpec, trigger: Trigger, extras: int
+) -> Windows:
     """Cut a dataset once per spec, however many folds, cells or trials ask for it."""
     return cut_windows(dataset.recordings(positions), spec, trigger, extras)

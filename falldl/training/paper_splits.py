@@ -31,7 +31,9 @@ def leave_out_effort(info: np.recarray, data: Data, rng: Generator) -> Iterator[
     yield Split(data.test_effort, *map(np.flatnonzero, parts))
 
 
-def wearer_folds(info: np.recarray, data: Data, rng: Generator) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+def wearer_folds(
+    info: np.recarray, data: Data, rng: Generator
+) -> Iterator[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
     """Yield each wearer's test (a fold of their ADLs, all their falls), their other ADLs, and other people."""
     for person, position in sorted(set(zip(info.person, info.position))):
         here = info.position == position

@@ -56,8 +56,8 @@ def add_results(page: Page, name: str, run: Run, windows: Windows) -> None:
     page.section("Worst mistakes", "" if len(worst) else "None.")
     if len(worst):
         times = windows.spec.times
+        names = (trial.split(":", 2)[2][-45:] for trial in windows.info.trial[worst])
         titles = [
-            f"{'missed' if is_fall[i] else 'false alarm'}, score {score[i]:.3g}\n{windows.info.trial[i].split(':', 2)[2][-45:]}"
-            for i in worst
+            f"{'missed' if is_fall[i] else 'false alarm'}, score {score[i]:.3g}\n{n}" for i, n in zip(worst, names)
         ]
         page.figure(plots.signals([(t, times, windows.x[i].T) for t, i in zip(titles, worst)]), "The worst mistakes")

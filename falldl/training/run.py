@@ -52,7 +52,10 @@ class Run:
                     f"The dataset {name} has changed since {self.path} was fitted, so its split is lost. "
                     f"Prepare the same files again, fit again, or test with --dataset {name}."
                 )
-        split, row_of = read_json(self.path / "split.json"), dict(zip(folds.windows.info.trial[folds.trials], folds.trials))
+        split, row_of = (
+            read_json(self.path / "split.json"),
+            dict(zip(folds.windows.info.trial[folds.trials], folds.trials)),
+        )
         try:
             return folds.fold("test", *(np.array([row_of[trial] for trial in split[part]], int) for part in PARTS))
         except (KeyError, TypeError) as error:
@@ -68,7 +71,9 @@ def describe(folds: Folds, fold: Fold) -> dict[str, Any]:
         "seed": folds.config.seed_everything,
         "data_hashes": folds.data_hashes,
         "split_hash": fold.fingerprint(),
-        "people_seen": sorted({p for part in (fold.train, fold.validation) for p in part.info.person[part.info.subject != ""]}),
+        "people_seen": sorted(
+            {p for part in (fold.train, fold.validation) for p in part.info.person[part.info.subject != ""]}
+        ),
         "caveats": folds.caveats,
         "versions": {"falldl": __version__} | {name: version(name) for name in LIBRARIES},
     }
@@ -89,7 +94,9 @@ def write_model(run: Run, fold: Fold) -> None:
 def open_run(path: str | Path) -> Run:
     path = Path(path).expanduser()
     if not (path / MANIFEST).is_file():
-        remedy = "Repeat its `falldl fit` command to finish it" if (path / "unfinished.json").exists() else "Check the path"
+        remedy = (
+            "Repeat its `falldl fit` command to finish it" if (path / "unfinished.json").exists() else "Check the path"
+        )
         raise FalldlError(f"{path} is not a finished run folder: it has no {MANIFEST}. {remedy}.")
     manifest = read_json(path / MANIFEST)
     check_format(manifest.get("format_version"), FORMAT_VERSION, path / MANIFEST)
@@ -100,7 +107,16 @@ def open_run(path: str | Path) -> Run:
         detector.threshold, detector.trigger = float(manifest["threshold"]), config.trigger.build()
         detector.score(np.ones((1, *detector.spec.shape), np.float32))  # finds tables that are missing
         provenance = dict(manifest["provenance"])
-    except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        zipfile.BadZipFile,
+    ) as error:
         raise FalldlError(
             f"The weights of {path} are missing, damaged or of another model ({first_line(error)}). Fit it again."
         ) from error

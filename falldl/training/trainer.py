@@ -131,7 +131,9 @@ class Epochs(Callback):
             return {name: value.shape for name, value in state.items()}
 
         if shapes(checkpoint["state_dict"]) != shapes(network.state_dict()):
-            raise FalldlError(f"{self.session.resume} belongs to another model. Use the config that it was trained with.")
+            raise FalldlError(
+                f"{self.session.resume} belongs to another model. Use the config that it was trained with."
+            )
 
     def state_dict(self) -> dict[str, Any]:
         return {"history": self.session.history, "best_weights": self.best_weights}

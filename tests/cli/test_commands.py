@@ -11,7 +11,9 @@ from falldl.cli import VERBS, main
 from tests.helpers import COMMAND, start, table, trial, write
 
 FALL = trial("fall_forward")
-RECORDING = table(np.column_stack([np.arange(2000) / 100, np.concatenate([trial("walk"), FALL]) * 9.81]).round(3), header="time,x,y,z")
+RECORDING = table(
+    np.column_stack([np.arange(2000) / 100, np.concatenate([trial("walk"), FALL]) * 9.81]).round(3), header="time,x,y,z"
+)
 IMPACT_S = 10 + np.linalg.norm(FALL, axis=1).argmax() / 100
 PLUGIN = """
 import numpy as np, torch, falldl
@@ -30,14 +32,23 @@ falldl.register_dataset("lab", falldl.Reader(pattern=r"(?P<who>\\d)_(?P<kind>\\w
 
 
 def modules_after(*words):
-    script = "import sys; from falldl.cli import main\ntry: main(sys.argv[1:])\nfinally: print(*sys.modules, file=sys.stderr)"
-    return set(subprocess.run([sys.executable, "-c", script, *map(str, words)], capture_output=True, text=True, check=True).stderr.split())
+    script = "import sys, falldl.cli\ntry: falldl.cli.main()\nfinally: print(*sys.modules, file=sys.stderr)"
+    return set(
+        subprocess.run(
+            [sys.executable, "-c", script, *map(str, words)], capture_output=True, text=True, check=True
+        ).stderr.split()
+    )
 
 
 def test_help_is_light_and_the_device_side_needs_no_torch(tmp_path):
     assert not {"numpy", "torch", "rich"} & modules_after("--help")
     path = write(tmp_path / "a.csv", RECORDING)
-    for words in (("bench", "builtin"), ("detect", path), ("personalize", path, "--out", tmp_path / "a.onnx"), ("export", "builtin", "--format", "c", "--out", tmp_path / "c")):
+    for words in (
+        ("bench", "builtin"),
+        ("detect", path),
+        ("personalize", path, "--out", tmp_path / "a.onnx"),
+        ("export", "builtin", "--format", "c", "--out", tmp_path / "c"),
+    ):
         modules = modules_after(*words)
         assert "onnxruntime" in modules and "torch" not in modules
 
@@ -82,7 +93,18 @@ def test_a_users_reader_and_network_plug_in(data, tmp_path):
     for who in range(3):
         for kind, name in (("fall", "fall_forward"), ("adl", "walk")):
             write(data / f"raw/lab/{who}_{kind}.log", table(trial(name, seed=who)))
-    words = ["fit", "--config", "simulated_cnn.yaml", "--data.dataset", "lab", "--model", "linear", "--trainer.max_epochs", "2", "--json"]
+    words = [
+        "fit",
+        "--config",
+        "simulated_cnn.yaml",
+        "--data.dataset",
+        "lab",
+        "--model",
+        "linear",
+        "--trainer.max_epochs",
+        "2",
+        "--json",
+    ]
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "FALLDL_PLUGINS": "my_lab"}
     done = subprocess.run(COMMAND + words, cwd=tmp_path, env=environment, capture_output=True, check=True)
     assert json.loads(done.stdout)["parameters"] == 3 * 151 + 1

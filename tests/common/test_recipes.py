@@ -5,10 +5,21 @@ from falldl.training.config import load_config
 from tests.helpers import write
 
 CLEAN = "data:\n  dataset: sisfall  # café\nmodel:\n  name: cnn4\n  lr: 1e-4\ntrainer:\n  max_epochs: 010\n"
-BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(f"{b}: &{b} [{', '.join(['*' + a] * 9)}]\n" for a, b in zip("abcdefgh", "bcdefghi"))
+BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"{b}: &{b} [{', '.join(['*' + a] * 9)}]\n" for a, b in zip("abcdefgh", "bcdefghi")
+)
 
 
-@pytest.mark.parametrize("content", [CLEAN, "\ufeff" + CLEAN.replace("\n", "\r\n"), CLEAN.encode("utf-16"), CLEAN.encode("cp1252"), CLEAN.replace("  ", "\xa0\xa0")])
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        "\ufeff" + CLEAN.replace("\n", "\r\n"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("  ", "\xa0\xa0"),
+    ],
+)
 def test_configs_as_people_save_them(content, tmp_path):
     config = load_config(write(tmp_path / "a.yaml", content))
     assert (config.model["lr"], config.trainer.max_epochs, config.data.dataset) == (0.0001, 10, ["sisfall"])
@@ -40,7 +51,17 @@ def test_a_bad_config_names_the_place(content, message, tmp_path):
 
 def test_overrides_and_shipped_names(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    printed = cli("fit", "--config", "sisfall_cnn_paper", "--print_config", "--model.k=3", "--model", "knn", "--data.augment.gain", "1e-1")
+    printed = cli(
+        "fit",
+        "--config",
+        "sisfall_cnn_paper",
+        "--print_config",
+        "--model.k=3",
+        "--model",
+        "knn",
+        "--data.augment.gain",
+        "1e-1",
+    )
     assert (printed["model"]["name"], printed["model"]["k"], printed["data"]["augment"]["gain"]) == ("knn", 3, 0.1)
     assert "Did you mean sisfall_cnn.yaml" in cli("fit", "--config", "sisfal_cnn.yaml", code=2)
     assert "--section.key VALUE" in cli("fit", "--config", "sisfall_cnn.yaml", "stray", code=2)

@@ -25,8 +25,37 @@ from falldl.signals.trigger import Trigger
 from tests.datasets.layouts import workbook
 from tests.datasets.test_table import SAME, STAMPS, X, Y, Z
 
-PIECES = [b",", b";", b"\t", b"\n", b"\r", b'"', b".", b"-", b":", b" ", b"\0", b"\xff", b"e99", b"1e999", b"nan", b"x", b"#", b"9" * 25, "٣".encode()]
-HINTS = [{}] * 6 + [{"rate": 50}, {"units": "g"}, {"columns": "2,3,4"}, {"time_column": "1"}, {"time_unit": "ms"}, {"decimal": ","}, {"encoding": "utf-16"}, {"skip_rows": 3}]
+PIECES = [
+    b",",
+    b";",
+    b"\t",
+    b"\n",
+    b"\r",
+    b'"',
+    b".",
+    b"-",
+    b":",
+    b" ",
+    b"\0",
+    b"\xff",
+    b"e99",
+    b"1e999",
+    b"nan",
+    b"x",
+    b"#",
+    b"9" * 25,
+    "٣".encode(),
+]
+HINTS = [{}] * 6 + [
+    {"rate": 50},
+    {"units": "g"},
+    {"columns": "2,3,4"},
+    {"time_column": "1"},
+    {"time_unit": "ms"},
+    {"decimal": ","},
+    {"encoding": "utf-16"},
+    {"skip_rows": 3},
+]
 
 
 def seeds(folder):

@@ -45,7 +45,9 @@ def umafall_text(streams):
     header = ["% Universidad de Malaga", "% Age: 22", "", "% MAC Address; Sensor_ID; Position; Device Model"]
     header += ["%f8:95:c7;0; RIGHTPOCKET; lge", "%C4:BE:84;3; WRIST; SensorTag", "%C4:BE:85;2; WAIST; SensorTag"]
     header += ["% TimeStamp; Sample No; X-Axis; Y-Axis; Z-Axis; Sensor Type; Sensor ID;"]
-    rows = [[int(t), n, x, y, z, 0, sensor] for sensor, stream in streams.items() for n, (t, x, y, z) in enumerate(stream)]
+    rows = [
+        [int(t), n, x, y, z, 0, sensor] for sensor, stream in streams.items() for n, (t, x, y, z) in enumerate(stream)
+    ]
     return "\n".join(header) + "\n" + table([*rows, [0, 1, 250.5, "1.2E-4", 3, 1, 3]], ";")
 
 
@@ -60,7 +62,10 @@ def umafall(root):
     damaged = streams(0, 3)
     damaged[3][10][1:] = ["1.012.598.156.929.010", "-10.390.625", "103.125"]
     damaged[3][11][1] = "-6,10E+10"
-    lines = [line + (";;;;;;;" if line[:1] in "%" and "TimeStamp" not in line else ";") for line in umafall_text(damaged).splitlines()]
+    lines = [
+        line + (";;;;;;;" if line[:1] in "%" and "TimeStamp" not in line else ";")
+        for line in umafall_text(damaged).splitlines()
+    ]
     write(root / f"UMAFall_Subject_13_ADL_LyingDown_OnABed_1_{date}", "\r\n".join(lines) + "\r\n")
     return {"waist": (2, 1), "pocket": (3, 1), "wrist": (3, 1)}
 
@@ -71,7 +76,10 @@ def tfall(root):
 
     twice = signal(301)
     write(root / "person1/fallProcessedVector/1fallPVHbag.dat", events(twice, signal(301), twice))
-    write(root / "person1/fallProcessedVector/1fallPVHbagKeys.dat", "2_back_free_hbag_left_1.dat\n2_latl_free_hbag_left.dat\n2_sync_free_hbag_left_1.dat\n")
+    write(
+        root / "person1/fallProcessedVector/1fallPVHbagKeys.dat",
+        "2_back_free_hbag_left_1.dat\n2_latl_free_hbag_left.dat\n2_sync_free_hbag_left_1.dat\n",
+    )
     write(root / "person7/adlProcessedVector/7adlPV.dat", events(signal(301), signal(301)))
     return {"pocket": (2, 0), "bag": (2, 2)}
 
@@ -79,7 +87,9 @@ def tfall(root):
 def wedafall(root):
     def text(rate):
         bursts = np.arange(201) // 5 * 5 / rate + np.arange(201) % 5 * 0.002
-        return table(np.column_stack([bursts, signal(201) * G]), header="accel_time_list,accel_x_list,accel_y_list,accel_z_list")
+        return table(
+            np.column_stack([bursts, signal(201) * G]), header="accel_time_list,accel_x_list,accel_y_list,accel_z_list"
+        )
 
     write(root / "50Hz/F01/U01_R01_accel.csv", text(40))
     write(root / "50Hz/F01/U01_R01_vertical_accel.csv", "vertical_accel_list,time\n1,0\n")
@@ -92,7 +102,11 @@ def wedafall(root):
 
 def urfall(root):
     steady = np.arange(200) * 16 - 205
-    clocks = {"fall-01": steady, "adl-01": np.where(np.arange(200) % 20 == 5, steady - 20, steady), "adl-27": np.r_[steady[:90], steady[90:120] - 3300, steady[120:]]}
+    clocks = {
+        "fall-01": steady,
+        "adl-01": np.where(np.arange(200) % 20 == 5, steady - 20, steady),
+        "adl-27": np.r_[steady[:90], steady[90:120] - 3300, steady[120:]],
+    }
     for name, times in clocks.items():
         write(root / f"{name}-acc.csv", table(np.column_stack([times, np.full(200, 2.91), signal(200)])))
     write(root / "fall-01-data.csv", "1,0,0.9\n")
@@ -108,7 +122,10 @@ def hapt(root):
 
 
 def smartfall(root):
-    outcome, header = np.tile(np.repeat([0, 1, 0], [60, 25, 60]), 2), " ms_accelerometer_x, ms_accelerometer_y, ms_accelerometer_z,outcome"
+    outcome, header = (
+        np.tile(np.repeat([0, 1, 0], [60, 25, 60]), 2),
+        " ms_accelerometer_x, ms_accelerometer_y, ms_accelerometer_z,outcome",
+    )
     write(root / "raw182_Training_Relabeled_Auto_25.csv", table(np.column_stack([signal(290), outcome]), header=header))
     other = table(np.column_stack([signal(290), outcome, 1 - outcome]), header=header + ",NegOutcome")
     write(root / "SmartFall Testing.csv", other.replace("\n", "\r\n"))
@@ -118,10 +135,21 @@ def smartfall(root):
 
 def erciyes(root):
     def text():
-        names = ["Counter", *(f"Other{n}" for n in range(8)), "Acc_X", "Acc_Y", "Acc_Z", *(f"More{n}" for n in range(10)), "RSSI", ""]
+        names = [
+            "Counter",
+            *(f"Other{n}" for n in range(8)),
+            "Acc_X",
+            "Acc_Y",
+            "Acc_Z",
+            *(f"More{n}" for n in range(10)),
+            "RSSI",
+            "",
+        ]
         rows = [[(65500 + n) % 65536, *[0] * 8, *(row * G), *[0] * 10, -52, ""] for n, row in enumerate(signal(100))]
         lost = [[counter, *[""] * 17, 0, "", "", "", -128, ""] for counter in (1, 14)]
-        return "// Start Time: 0\n// Update Rate: 25.0Hz\n" + table([lost[0], *rows[:50], lost[1], *rows[51:]], "\t", "\t".join(names))
+        return "// Start Time: 0\n// Update Rate: 25.0Hz\n" + table(
+            [lost[0], *rows[:50], lost[1], *rows[51:]], "\t", "\t".join(names)
+        )
 
     write(root / "Tests/101/Testler Export/801-Yurume Ileri/Test_1/340535.txt", text())
     write(root / "Tests/101/Testler Export/901-OneDogruUzanma/Test_2_Fail/340535.txt", text())
@@ -170,14 +198,23 @@ def kfall(root):
     header = "TimeStamp(s),FrameCounter,AccX,AccY,AccZ,GyrX,GyrY,GyrZ,EulerX,EulerY,EulerZ"
     for name in ("S06T20R02", "SA06T35R01", "S06T10R01"):
         frames = np.arange(1, 301)
-        write(root / f"sensor_data/SA06/{name}.csv", table(np.column_stack([frames / 100, frames, signal(300), np.zeros((300, 6))]), header=header))
-    labels = [["Task Code (Task ID)", "Description", "Trial ID", "Fall_onset_frame", "Fall_impact_frame"], ["F01 (20)", "Forward fall", 1, 50, 90], [None, None, 2, 131, 201]]
+        write(
+            root / f"sensor_data/SA06/{name}.csv",
+            table(np.column_stack([frames / 100, frames, signal(300), np.zeros((300, 6))]), header=header),
+        )
+    labels = [
+        ["Task Code (Task ID)", "Description", "Trial ID", "Fall_onset_frame", "Fall_impact_frame"],
+        ["F01 (20)", "Forward fall", 1, 50, 90],
+        [None, None, 2, 131, 201],
+    ]
     workbook(root / "label_data/SA06_label.xlsx", labels)
     return {"waist": (3, 1)}
 
 
 def mobi_text(blank_lines):
-    times = 5_000_000_000_000 + np.cumsum(np.where(np.arange(300) == 100, 1_120_000_000, [10_000_000, 11_000_000, 14_000_000] * 100))
+    times = 5_000_000_000_000 + np.cumsum(
+        np.where(np.arange(300) == 100, 1_120_000_000, [10_000_000, 11_000_000, 14_000_000] * 100)
+    )
     rows = [[int(time), *row] for time, row in zip(times, signal(300) * G)]
     return ("#Acceleration force\n" * 13 + "\n" * blank_lines + "@DATA\n" + table(rows, ", ")).replace("\n", "\r\n")
 
@@ -200,8 +237,12 @@ def mobiact(root):
 
 UPFALL_HEADER = (
     "TimeStamps,"
-    + "".join(f"{name}Accelerometer,,,{name}AngularVelocity,,,{name}Luminosity," for name in ("Ankle", "RightPocket", "Belt", "Neck", "Wrist"))
-    + "BrainSensor,Infrared1,Infrared2,Infrared3,Infrared4,Infrared5,Infrared6,Subject,Activity,Trial\n,x-axis (g),y-axis (g),z-axis (g)"
+    + "".join(
+        f"{name}Accelerometer,,,{name}AngularVelocity,,,{name}Luminosity,"
+        for name in ("Ankle", "RightPocket", "Belt", "Neck", "Wrist")
+    )
+    + "BrainSensor,Infrared1,Infrared2,Infrared3,Infrared4,Infrared5,Infrared6,Subject,Activity,Trial\n"
+    + ",x-axis (g),y-axis (g),z-axis (g)"
 )
 
 
@@ -214,7 +255,9 @@ def upfall_rows(subject, activity):
 
 
 def upfall(root):
-    write(root / "Subject1/Activity1/Trial1/Subject1Activity1Trial1.csv", table(upfall_rows(1, 1), header=UPFALL_HEADER))
+    write(
+        root / "Subject1/Activity1/Trial1/Subject1Activity1Trial1.csv", table(upfall_rows(1, 1), header=UPFALL_HEADER)
+    )
     write(root / "Subject5Activity6Trial1.csv", table(upfall_rows(5, 6), header=UPFALL_HEADER))
     write(root / "Subject8Activity11Trial2.csv", UPFALL_HEADER + "\n")
     write(root / "Subject1Activity1Trial1Features1&0.5.csv", "a,b\n")
@@ -222,7 +265,10 @@ def upfall(root):
 
 
 def upfall_complete(root):
-    write(root / "CompleteDataSet.csv", table(np.concatenate([upfall_rows(1, 1), upfall_rows(1, 7)]), header=UPFALL_HEADER))
+    write(
+        root / "CompleteDataSet.csv",
+        table(np.concatenate([upfall_rows(1, 1), upfall_rows(1, 7)]), header=UPFALL_HEADER),
+    )
     return dict.fromkeys(("waist", "wrist", "neck", "ankle", "pocket"), (2, 1))
 
 
@@ -242,18 +288,46 @@ def cogent(root):
     header = "annotation_2,th_accel_x,th_accel_y,th_accel_z,extra,ch_accel_x,ch_accel_y,ch_accel_z,annotation_1"
     for name, codes in (("falls/subject_1", [0, 1, 2, 3, 7, 13]), ("walking on stairs/subject33.csv", [15] * 6)):
         zeros = np.zeros(600)
-        write(root / name, table(np.column_stack([np.repeat(codes, 100), signal(600), zeros, signal(600), zeros]), header=header))
+        write(
+            root / name,
+            table(np.column_stack([np.repeat(codes, 100), signal(600), zeros, signal(600), zeros]), header=header),
+        )
     return {"chest": (2, 2), "thigh": (2, 2)}
 
 
 def tst(root):
-    for action, (device, zero) in itertools.product(("ADL/sit", "Fall/ENDUPSIT"), (("35EE", (1963, 2047, 2035)), ("36F9", 2047))):
+    for action, (device, zero) in itertools.product(
+        ("ADL/sit", "Fall/ENDUPSIT"), (("35EE", (1963, 2047, 2035)), ("36F9", 2047))
+    ):
         packets = np.zeros((200, 22), np.uint8)
-        packets[:, 2:5] = ((2**24 - 500 + 10 * np.arange(200, dtype="<u4")) % 2**24).view(np.uint8).reshape(200, 4)[:, :3]
+        packets[:, 2:5] = (
+            ((2**24 - 500 + 10 * np.arange(200, dtype="<u4")) % 2**24).view(np.uint8).reshape(200, 4)[:, :3]
+        )
         packets[:, 7:13] = np.rint(signal(200) * 372 + zero).astype("<u2").view(np.uint8)
         write(root / f"Data3/{action}/1/Shimmer/Packets{device}.bin", packets.tobytes())
     return {"waist": (2, 1), "wrist": (2, 1)}
 
 
-WRITERS = (sisfall, fallalld, umafall, tfall, wedafall, urfall, hapt, smartfall, erciyes, imufd, unimib, unimib_2016, kfall, mobifall, mobiact, upfall, upfall_complete, dlr, cogent, tst)
+WRITERS = (
+    sisfall,
+    fallalld,
+    umafall,
+    tfall,
+    wedafall,
+    urfall,
+    hapt,
+    smartfall,
+    erciyes,
+    imufd,
+    unimib,
+    unimib_2016,
+    kfall,
+    mobifall,
+    mobiact,
+    upfall,
+    upfall_complete,
+    dlr,
+    cogent,
+    tst,
+)
 LAYOUTS = {writer.__name__: writer for writer in WRITERS}

@@ -113,7 +113,9 @@ def test_an_interrupted_prepare_leaves_the_old_cache(how, raw, data):
 
 
 def test_a_full_disk_gives_one_message_and_no_cache(data):
-    process = start("prepare", "simulated", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)))
+    process = start(
+        "prepare", "simulated", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+    )
     message = process.communicate()[1]
     assert process.returncode == 2 and message.startswith("error: Cannot write") and message.count("\n") == 1
     assert not list(data.glob("cache/*.h5*")) + list(data.glob("cache/.*.partial"))
@@ -132,7 +134,10 @@ def test_the_list_and_the_audit(raw, cli, tmp_path):
     clipped = wobble(600).clip(-16, 16)
     clipped[100:103, 0] = 15.99
     write(raw / "SA02/F01_SA02_R01.txt", layouts.sisfall_text(clipped))
-    assert {row["name"]: row["state"] for row in cli("datasets")["datasets"]}.items() >= {("sisfall", "raw files"), ("kfall", "missing")}
+    assert {row["name"]: row["state"] for row in cli("datasets")["datasets"]}.items() >= {
+        ("sisfall", "raw files"),
+        ("kfall", "missing"),
+    }
     audit = cli("datasets", "sisfall", "--plot", tmp_path / "examples.png")
     waist = audit["positions"]["waist"]
     assert (audit["duplicates"], waist["clipped_recordings"], waist["rate_hz"]) == (1, 1, 200)

@@ -28,7 +28,9 @@ def served(data, tmp_path, monkeypatch):
 
     server = HTTPServer(("127.0.0.1", 0), Handler)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    download = Download((f"http://127.0.0.1:{server.server_port}/a.zip",), content_hash(READERS["sisfall"], tmp_path / "files"))
+    download = Download(
+        (f"http://127.0.0.1:{server.server_port}/a.zip",), content_hash(READERS["sisfall"], tmp_path / "files")
+    )
     monkeypatch.setitem(READERS.entries, "sisfall", replace(READERS["sisfall"], download=download))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield reply

@@ -5,12 +5,20 @@ import falldl
 from tests.datasets.layouts import workbook
 from tests.helpers import table, wobble, write
 
-CLEAN = "file,subject,label,activity,position,rate,units,impact time\nsub/a.csv,Zoë,fall,slip,wrist,,,1.5\nb.csv,Zoë,adl,walking,,12.5,mg,\n"
+CLEAN = """file,subject,label,activity,position,rate,units,impact time
+sub/a.csv,Zoë,fall,slip,wrist,,,1.5
+b.csv,Zoë,adl,walking,,12.5,mg,
+"""
 SAME = {
     "windows": ("\ufeff" + CLEAN.replace("\n", "\r\n").replace("sub/", "sub\\")),
-    "german spreadsheet": ("Meine Daten;;\n;;\n" + CLEAN.replace(",", ";").replace("1.5", "1,5").replace("12.5", "12,5")).encode("cp1252"),
+    "german spreadsheet": (
+        "Meine Daten;;\n;;\n" + CLEAN.replace(",", ";").replace("1.5", "1,5").replace("12.5", "12,5")
+    ).encode("cp1252"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "typed by hand": CLEAN.replace("file,subject,label", "File, Subject ,LABEL").replace(",fall,", ", Fall ,").replace("Zoë,adl", "zoë,0") + "\n,,,\n",
+    "typed by hand": CLEAN.replace("file,subject,label", "File, Subject ,LABEL")
+    .replace(",fall,", ", Fall ,")
+    .replace("Zoë,adl", "zoë,0")
+    + "\n,,,\n",
 }
 
 
@@ -56,6 +64,8 @@ def test_a_mistake_names_its_line(old, new, message, folder, cli):
 
 def test_an_unreadable_file_is_skipped_and_a_changed_one_noticed(folder, cli):
     write(folder / "b.csv", "nonsense\n")
-    assert [entry["file"] for entry in cli("prepare", "mine", write(folder / "manifest.csv", CLEAN))["skipped"]] == ["b.csv"]
+    assert [entry["file"] for entry in cli("prepare", "mine", write(folder / "manifest.csv", CLEAN))["skipped"]] == [
+        "b.csv"
+    ]
     write(folder / "b.csv", table(wobble(100, 1) * 1000))
     assert len(falldl.load_dataset("mine")) == 2

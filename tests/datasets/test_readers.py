@@ -62,7 +62,9 @@ def test_sisfall_takes_the_subject_from_the_folder_and_drops_duplicates(read):
     assert find(dataset, "D01").activity.walking and find(dataset, "D18").activity.near_fall
 
 
-@pytest.mark.parametrize("damage", [lambda t: t[:-9], lambda t: t[:500] + "oops" + t[500:], lambda t: t[:460] + t[480:], lambda t: ""])
+@pytest.mark.parametrize(
+    "damage", [lambda t: t[:-9], lambda t: t[:500] + "oops" + t[500:], lambda t: t[:460] + t[480:], lambda t: ""]
+)
 def test_a_damaged_file_is_named_and_never_half_read(damage, data, tmp_path):
     layouts.sisfall(tmp_path / "files")
     write(tmp_path / "files/SA02/F01_SA02_R01.txt", damage(layouts.sisfall_text(wobble(400))))
@@ -72,7 +74,9 @@ def test_a_damaged_file_is_named_and_never_half_read(damage, data, tmp_path):
 
 
 def test_wrong_units_are_refused(data, tmp_path):
-    write(tmp_path / "files/fall-01-acc.csv", table(np.column_stack([np.arange(99) * 20, np.ones(99), wobble(99) * 9.81])))
+    write(
+        tmp_path / "files/fall-01-acc.csv", table(np.column_stack([np.arange(99) * 20, np.ones(99), wobble(99) * 9.81]))
+    )
     with pytest.raises(falldl.FalldlError, match=r"median magnitude is 9\.\d+ g"):
         falldl.prepare("urfall", tmp_path / "files")
 
@@ -112,7 +116,10 @@ def test_imufd_tells_near_falls_by_their_folder(read):
 
 
 def test_unimib_2016_restarts_its_fall_labels(read):
-    assert [(r.activity.name, r.subject) for r in read("unimib_2016")] == [("falling_forward", "05"), ("falling_left", "06")]
+    assert [(r.activity.name, r.subject) for r in read("unimib_2016")] == [
+        ("falling_forward", "05"),
+        ("falling_left", "06"),
+    ]
 
 
 def test_kfall_carries_task_codes_down_and_counts_frames_from_1(read):
@@ -129,7 +136,11 @@ def test_mobiact_prefers_annotated_files_and_shares_people_with_mobifall(read):
 
 @pytest.mark.parametrize(
     ("layout", "spans"),
-    [("hapt", [(249, 500), (500, 900)]), ("dlr", [(0, 100), (100, 150), (199, 255)]), ("cogent", [(n, n + 100) for n in range(100, 600, 100)])],
+    [
+        ("hapt", [(249, 500), (500, 900)]),
+        ("dlr", [(0, 100), (100, 150), (199, 255)]),
+        ("cogent", [(n, n + 100) for n in range(100, 600, 100)]),
+    ],
 )
 def test_continuous_recordings_stay_whole_and_give_a_trial_a_segment(layout, spans, read):
     recording = next(iter(read(layout)))

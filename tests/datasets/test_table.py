@@ -35,16 +35,32 @@ SAME = {
     "old mac": CLEAN.replace("\n", "\r"),
     "utf-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
-    "cp1252": text("Zeit (s);Beschleunigung x (m/s²);Beschleunigung y (m/s²);Beschleunigung z (m/s²)", TIMES, SAMPLES * 9.80665, separator=";").replace(".", ",").encode("cp1252"),
-    "quoted decimal commas": '"' + CLEAN.strip().replace(",", '";"').replace(".", ",").replace(";", ",").replace("\n", '"\n"') + '"',
+    "cp1252": text(
+        "Zeit (s);Beschleunigung x (m/s²);Beschleunigung y (m/s²);Beschleunigung z (m/s²)",
+        TIMES,
+        SAMPLES * 9.80665,
+        separator=";",
+    )
+    .replace(".", ",")
+    .encode("cp1252"),
+    "quoted decimal commas": '"'
+    + CLEAN.strip().replace(",", '";"').replace(".", ",").replace(";", ",").replace("\n", '"\n"')
+    + '"',
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "spaces": CLEAN.replace(",", "   "),
-    "title, empty rows, footer": "Session 3, left hip\n,,,\n\n" + CLEAN.replace("\n5.0,", "\n,,,\n\n5.0,") + "End of data\n",
+    "title, empty rows, footer": "Session 3, left hip\n,,,\n\n"
+    + CLEAN.replace("\n5.0,", "\n,,,\n\n5.0,")
+    + "End of data\n",
     "header again": CLEAN.replace("\n5.0,", "\ntime,x,y,z\n5.0,"),
     "units row": text("time,ax,ay,az\n[ms],[mg],[mg],[mg]", TIMES * 1000, SAMPLES * 1000),
     "gyroscope first, axes reversed": text("GyrX,GyrY,GyrZ,ACC_Z,ACC_Y,ACC_X,Time", NOISE, Z, Y, X, TIMES),
     "total and linear": text("time,gFx,gFy,gFz,ax,ay,az,wx,wy,wz", TIMES, SAMPLES, NOISE, NOISE),
-    "linear plus gravity": text("t,userAcceleration.x,userAcceleration.y,userAcceleration.z,gravity.x,gravity.y,gravity.z", TIMES, NOISE, SAMPLES - NOISE),
+    "linear plus gravity": text(
+        "t,userAcceleration.x,userAcceleration.y,userAcceleration.z,gravity.x,gravity.y,gravity.z",
+        TIMES,
+        NOISE,
+        SAMPLES - NOISE,
+    ),
     "metawear": text("epoc (ms),elapsed (s),x-axis (g),y-axis (g),z-axis (g)", 1.7e12 + TIMES * 1000, TIMES, SAMPLES),
     "epoch ns": text("timestamp,x,y,z", [1_700_000_000 * 10**9 + n * 20_000_000 for n in range(ROWS)], SAMPLES),
     "microseconds": text("ts,x,y,z", TIMES * 1e6 + 5e6, SAMPLES),
@@ -64,12 +80,16 @@ SAME = {
 }
 REFUSED = {
     "no gravity": text("time,x,y,z", TIMES, NOISE),
-    r"header \(Linear.*no gravity": text("time,Linear Acceleration x,Linear Acceleration y,Linear Acceleration z", TIMES, SAMPLES),
+    r"header \(Linear.*no gravity": text(
+        "time,Linear Acceleration x,Linear Acceleration y,Linear Acceleration z", TIMES, SAMPLES
+    ),
     "Set --rate": text("x,y,z", SAMPLES),
     "count samples": text("time,x,y,z", range(ROWS), SAMPLES),
     "epoch counts": "Epoch Period (hh:mm:ss) 00:00:05\n" + CLEAN,
     "rows a second": text("time (s),x,y,z", TIMES * 3000, SAMPLES),
-    "several accelerometers": text("time,hip_acc_x,hip_acc_y,hip_acc_z,arm_acc_x,arm_acc_y,arm_acc_z", TIMES, SAMPLES, SAMPLES),
+    "several accelerometers": text(
+        "time,hip_acc_x,hip_acc_y,hip_acc_z,arm_acc_x,arm_acc_y,arm_acc_z", TIMES, SAMPLES, SAMPLES
+    ),
     "no accelerometer axes": text("time,gyro_x,gyro_y,gyro_z", TIMES, SAMPLES),
     "Set --units m/s2": text("time,x (g),y (g),z (g)", TIMES, SAMPLES * 9.81),
     "Convert the counts": text("time,x,y,z", TIMES, SAMPLES * 4096),
@@ -116,7 +136,12 @@ def test_workbook_and_parquet(tmp_path):
 
 def test_sensor_logger_adds_its_gravity_file(tmp_path):
     write(tmp_path / "Gravity.csv", text("seconds_elapsed,z,y,x", TIMES, np.tile([9.5, -2, 1], (ROWS, 1))))
-    assert_clean(write(tmp_path / "Accelerometer.csv", text("seconds_elapsed,z,y,x", TIMES, SAMPLES[:, ::-1] * 9.80665 - [9.5, -2, 1])))
+    assert_clean(
+        write(
+            tmp_path / "Accelerometer.csv",
+            text("seconds_elapsed,z,y,x", TIMES, SAMPLES[:, ::-1] * 9.80665 - [9.5, -2, 1]),
+        )
+    )
 
 
 @pytest.mark.parametrize("cause", REFUSED)

@@ -36,7 +36,9 @@ def test_a_segment_never_sees_another_trials_fall():
 
 
 def test_extra_negatives_come_from_the_trigger_and_avoid_the_fall():
-    heights, windows = peaks(Recording(spiked(t100=2, t300=1.2, t700=3, t800=6, t1200=4), 50, FALL), trigger=Trigger(), extras=5)
+    heights, windows = peaks(
+        Recording(spiked(t100=2, t300=1.2, t700=3, t800=6, t1200=4), 50, FALL), trigger=Trigger(), extras=5
+    )
     assert heights == [6, 2] and windows.is_fall.tolist() == [True, False]
 
 

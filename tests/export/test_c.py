@@ -42,7 +42,9 @@ def test_c_scores_and_streams_like_python_under_sanitizers(model):
     samples[:7], samples[700:760], samples[2000:2003], samples[3000:3010] = np.nan, 0, np.inf, 16
     stream = falldl.Stream(model, model.spec.rate_hz)
     expected = [(alarm.time_s * model.spec.rate_hz, alarm.score) for alarm in stream.push(samples) + stream.flush()]
-    assert expected and run_on_host(sources, "stream", samples, SANITIZERS) == pytest.approx(np.array(expected), abs=0.03)
+    assert expected and run_on_host(sources, "stream", samples, SANITIZERS) == pytest.approx(
+        np.array(expected), abs=0.03
+    )
 
 
 @needs_board
@@ -63,20 +65,32 @@ def test_builtin_fits_a_watch(cli):
 def test_the_firmware_example_raises_its_alarm(cli, tmp_path):
     cli("export", "builtin", "--format", "c", "--out", tmp_path / "out")
     example = Path(__file__).parents[2] / "export/firmware"
-    done = subprocess.run(["make", "-C", example, "run", f"MODEL={tmp_path}/out/c", f"BUILD={tmp_path}"], capture_output=True, text=True)
+    done = subprocess.run(
+        ["make", "-C", example, "run", f"MODEL={tmp_path}/out/c", f"BUILD={tmp_path}"], capture_output=True, text=True
+    )
     assert done.returncode == 0 and (done.stdout + done.stderr).count("fall at sample") == 1, done.stderr
 
 
 def test_two_models_link_into_one_cpp_program(fitted, tmp_path):
     falldl.export_model("builtin", tmp_path / "a", format="c", prefix="waist")
     falldl.export_model(fitted().path, tmp_path / "b", format="c", prefix="wrist", max_drop=1)
-    main = '#include "a/c/waist.h"\n#include "b/c/wrist.h"\nwaist_workspace a; wrist_workspace b;\nint main() { return waist_selftest(&a) + wrist_selftest(&b); }\n'
+    main = """
+    #include "a/c/waist.h"
+    #include "b/c/wrist.h"
+    waist_workspace a;
+    wrist_workspace b;
+    int main() { return waist_selftest(&a) + wrist_selftest(&b); }
+    """
     files = [write(tmp_path / "main.cpp", main), *tmp_path.glob("*/c/*.c")]
     subprocess.run(["c++", "-x", "c++", *STRICT[1:], *files, "-o", tmp_path / "both"], check=True)
     subprocess.run([tmp_path / "both"], check=True)
     subprocess.run(["cc", *STRICT, "-pedantic", "-c", tmp_path / "a/c/waist.c", "-o", tmp_path / "a.o"], check=True)
     symbols = [line.split()[-2:] for line in subprocess.check_output(["nm", tmp_path / "a.o"], text=True).splitlines()]
-    assert not [name for kind, name in symbols if kind in "bB" or "alloc" in name or (kind == "T" and not name.startswith("waist_"))]
+    assert not [
+        name
+        for kind, name in symbols
+        if kind in "bB" or "alloc" in name or (kind == "T" and not name.startswith("waist_"))
+    ]
 
 
 def test_the_self_test_notices_wrong_weights():
@@ -89,7 +103,9 @@ def test_the_self_test_notices_wrong_weights():
 def test_refusals(fitted, cli, tmp_path, monkeypatch):
     features = fitted(model="autoencoder", data__half_width_s=2.5).path
     assert "Atan" in cli("export", features, "--format", "c", "--out", tmp_path / "a", code=2)
-    assert "cannot start a C name" in cli("export", "builtin", "--format", "c", "--prefix", "a*/", "--out", tmp_path / "a", code=2)
+    assert "cannot start a C name" in cli(
+        "export", "builtin", "--format", "c", "--prefix", "a*/", "--out", tmp_path / "a", code=2
+    )
     assert not (tmp_path / "a").exists()
     monkeypatch.setenv("PATH", "")
     assert "apt-get install gcc-arm-none-eabi" in cli("bench", "builtin", "--target", "cortex-m4", code=2)
@@ -97,6 +113,8 @@ def test_refusals(fitted, cli, tmp_path, monkeypatch):
 
 def test_parity_on_real_windows(real):
     real("umafall", "fallalld")
-    windows = np.concatenate([falldl.cut_windows(falldl.load_dataset(name), BUILTIN.spec).x for name in ("umafall", "fallalld")])
+    windows = np.concatenate(
+        [falldl.cut_windows(falldl.load_dataset(name), BUILTIN.spec).x for name in ("umafall", "fallalld")]
+    )
     found = parity(generate(BUILTIN), BUILTIN, windows)
     assert found["agreement"] >= 0.999 and found["max_score_difference"] < 0.05

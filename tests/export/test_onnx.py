@@ -18,7 +18,10 @@ def test_the_export_folder(fitted, cli, tmp_path):
     run = fitted(model__width=16)
     result = cli("export", run.path, "--out", tmp_path, "--max-drop", 0.1)
     assert json.loads((tmp_path / "export.json").read_text())["torch"].items() <= run.metrics["test"].items()
-    assert result["bytes"]["model.int8.onnx"] < 0.4 * result["bytes"]["model.onnx"] and result["max_score_difference"]["int8"] < 0.1
+    assert (
+        result["bytes"]["model.int8.onnx"] < 0.4 * result["bytes"]["model.onnx"]
+        and result["max_score_difference"]["int8"] < 0.1
+    )
     onnx.checker.check_model(graph := onnx.load(tmp_path / "model.int8.onnx"), full_check=True)
     assert {"QuantizeLinear", "DequantizeLinear"} <= {node.op_type for node in graph.graph.node}
     timing = cli("bench", tmp_path / "model.int8.onnx", "--runs", 50)
@@ -62,5 +65,7 @@ def test_the_example_needs_only_onnx_runtime(tmp_path):
     rate = falldl.load_model("builtin").spec.rate_hz
     for name, verdict in (("fall_forward", "fall"), ("walk", "no fall")):
         samples = write(tmp_path / "a.csv", table(trial(name)[:: round(100 / rate)], header="x,y,z"))
-        printed = subprocess.run([sys.executable, EXAMPLES / "score_window.py", BUILTIN, samples], capture_output=True, text=True, check=True)
+        printed = subprocess.run(
+            [sys.executable, EXAMPLES / "score_window.py", BUILTIN, samples], capture_output=True, text=True, check=True
+        )
         assert printed.stdout.startswith(verdict)

@@ -81,9 +81,15 @@ def test_the_other_shallow_models_agree_with_their_references():
     assert scores == pytest.approx(boost.decision_function(QUERIES) / 4 + 0.5, abs=1e-5)
     mixture, scores = fit_vectors(name="gmm")
     assert scores == pytest.approx(-mixture.score_samples(QUERIES), rel=1e-4)
-    assert fit_vectors(name="lof")[1] == pytest.approx(-LocalOutlierFactor(10, novelty=True).fit(VECTORS).score_samples(QUERIES), rel=1e-3)
-    assert fit_vectors(name="knn")[1] == pytest.approx(KNeighborsClassifier(5).fit(VECTORS, IS_FALL).predict_proba(QUERIES)[:, 1])
-    assert fit_vectors(name="parzen")[1] == pytest.approx(-np.log(np.exp(-cdist(QUERIES, VECTORS, "cosine")).mean(1)), abs=1e-4)
+    assert fit_vectors(name="lof")[1] == pytest.approx(
+        -LocalOutlierFactor(10, novelty=True).fit(VECTORS).score_samples(QUERIES), rel=1e-3
+    )
+    assert fit_vectors(name="knn")[1] == pytest.approx(
+        KNeighborsClassifier(5).fit(VECTORS, IS_FALL).predict_proba(QUERIES)[:, 1]
+    )
+    assert fit_vectors(name="parzen")[1] == pytest.approx(
+        -np.log(np.exp(-cdist(QUERIES, VECTORS, "cosine")).mean(1)), abs=1e-4
+    )
 
 
 def test_a_vote_is_a_majority(fitted):
@@ -115,6 +121,9 @@ def test_the_portable_network_ignores_rotation(fitted):
 def test_a_one_class_model_without_falls_takes_its_threshold_from_adls(data, tmp_path):
     falldl.prepare("adls", [r for r in falldl.load_dataset("simulated") if not r.activity.is_fall])
     run = falldl.fit(FAST, tmp_path / "run", {"data.dataset": "adls", "model": "autoencoder", "model.specificity": 0.9})
-    assert run.metrics["validation"]["specificity"] == pytest.approx(0.9, abs=0.02) and run.metrics["test"]["sensitivity"] is None
+    assert (
+        run.metrics["validation"]["specificity"] == pytest.approx(0.9, abs=0.02)
+        and run.metrics["test"]["sensitivity"] is None
+    )
     with pytest.raises(falldl.FalldlError, match="hold no falls"):
         falldl.fit(FAST, tmp_path / "other", {"data.dataset": "adls"})

@@ -19,7 +19,10 @@ def files(tmp_path):
 
 def test_a_wearers_own_movements_stop_alarming_and_the_table_can_grow(files, cli, tmp_path):
     def alarms(model):
-        return [len(cli("detect", files[name], "--rate", 100, "--model", model)["events"]) for name in ("a again", "b again", "fall")]
+        return [
+            len(cli("detect", files[name], "--rate", 100, "--model", model)["events"])
+            for name in ("a again", "b again", "fall")
+        ]
 
     mine = tmp_path / "mine.onnx"
     assert alarms("builtin") == [1, 1, 1]

@@ -27,12 +27,21 @@ def alarm_times(*args, **options):
     return [alarm.time_s for alarm in run(*args, **options)[0]]
 
 
-@given(st.sampled_from([20, 25, 50, 100, 238]), st.lists(st.integers(0, 5000), max_size=12), st.lists(st.integers(0, 900), max_size=3), st.booleans())
+@given(
+    st.sampled_from([20, 25, 50, 100, 238]),
+    st.lists(st.integers(0, 5000), max_size=12),
+    st.lists(st.integers(0, 900), max_size=3),
+    st.booleans(),
+)
 def test_alarms_do_not_depend_on_chunks(rate, cuts, holes, timed):
     samples = resample(DAY, 100, rate)
     for start in holes:
         samples[start : start + start % 40] = np.nan if start % 2 else 0
-    times = np.arange(len(samples)) / rate + np.random.default_rng(0).uniform(0, 0.3 / rate, len(samples)) if timed else None
+    times = (
+        np.arange(len(samples)) / rate + np.random.default_rng(0).uniform(0, 0.3 / rate, len(samples))
+        if timed
+        else None
+    )
     if timed:
         times[len(times) // 2 :] += 60
     (whole, quality), (pieces, same_quality) = run(samples, rate, times), run(samples, rate, times, cuts)
@@ -98,13 +107,22 @@ def test_an_alarm_counts_only_near_the_impact():
         spikes({50: 6, 700: 4}, activity=fall, segments=(Segment(450, 550, fall),)),
     ]
     found = events.event_scores(Height(), [events.replay(Height(), recording) for recording in recordings], 3)
-    assert [found[key] for key in ("tp", "fn", "fp", "false_alarms", "stray_alarms", "delay_max_s")] == [2, 1, 1, 3, 1, 1.5]
+    assert [found[key] for key in ("tp", "fn", "fp", "false_alarms", "stray_alarms", "delay_max_s")] == [
+        2,
+        1,
+        1,
+        3,
+        1,
+        1.5,
+    ]
     assert found["hours"] == pytest.approx(1 - 20 / 3600)
 
 
 def test_a_budget_gives_the_lowest_threshold_that_keeps_it():
     ordinary = [spikes({100: 2, 200: 3, 300: 4, 400: 5})]
-    assert [events.threshold_for_budget(Height(), ordinary, per_hour) for per_hour in (0, 2, 4.5)] == pytest.approx([5, 4, 3])
+    assert [events.threshold_for_budget(Height(), ordinary, per_hour) for per_hour in (0, 2, 4.5)] == pytest.approx(
+        [5, 4, 3]
+    )
 
 
 def test_stream_mode_and_a_budget_on_a_run(fitted, cli, tmp_path):

@@ -41,7 +41,20 @@ def test_the_twelve_features_of_a_turning_vector_have_closed_forms():
     window = (np.array([1, 1, 1, 3]) * np.array([np.sin(turn), np.cos(turn), 0 * turn]))[None]
     horizontal, vertical = (0.5 + 3**0.5 / 2 + 3) / 4, (1 + 3**0.5 / 2 + 0.5) / 4
     autocorrelation = np.mean([-0.25 / 3, -0.5 / 2, -0.75 / 1]) / 0.75
-    expected = [1.5, 10**0.5, 0.75**0.5, np.pi / 6, 2 / 3, horizontal, 3, 1, 2 / 3**0.5, horizontal + vertical, 12, autocorrelation]
+    expected = [
+        1.5,
+        10**0.5,
+        0.75**0.5,
+        np.pi / 6,
+        2 / 3,
+        horizontal,
+        3,
+        1,
+        2 / 3**0.5,
+        horizontal + vertical,
+        12,
+        autocorrelation,
+    ]
     assert compute("twelve", window, 50, up_axis=1)[0] == pytest.approx(expected)
     assert compute("bcdfgik", window, 50, up_axis=1)[0] == pytest.approx(np.take(expected, [1, 2, 3, 5, 6, 8, 10]))
 

@@ -25,7 +25,9 @@ def test_chunks_do_not_matter_and_the_duration_is_kept(rate_in, rate_out, method
 
 @given(RATES, RATES, st.sampled_from(list(RESAMPLERS)))
 def test_gravity_passes_unchanged(rate_in, rate_out, method):
-    assert resample(np.tile([0.6, 0, -0.8], (300, 1)), rate_in, rate_out, method) == pytest.approx(np.tile([0.6, 0, -0.8], (int(299 * rate_out / rate_in + 1e-9) + 1, 1)), abs=1e-6)
+    assert resample(np.tile([0.6, 0, -0.8], (300, 1)), rate_in, rate_out, method) == pytest.approx(
+        np.tile([0.6, 0, -0.8], (int(299 * rate_out / rate_in + 1e-9) + 1, 1)), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("rate", [100, 200, 238])
@@ -42,7 +44,11 @@ def test_the_ianvs_resampler_averages_magnitudes_and_holds_when_upsampling():
 
 @pytest.mark.parametrize(
     "times",
-    [np.delete(np.arange(999) / 50, [5, 70, 71, *range(300, 500)]), np.arange(17, 999) // 50, np.arange(999) // 5 / 10 + np.arange(999) % 5 / 1000],
+    [
+        np.delete(np.arange(999) / 50, [5, 70, 71, *range(300, 500)]),
+        np.arange(17, 999) // 50,
+        np.arange(999) // 5 / 10 + np.arange(999) % 5 / 1000,
+    ],
     ids=["dropped samples", "coarse clock", "bursts"],
 )
 def test_the_rate_survives_bad_clocks(times):
@@ -55,4 +61,6 @@ def test_a_window_is_centred_and_repeats_the_edges(half_width, rate, rows, centr
     samples = np.random.default_rng(rows).normal(size=(rows, 3)).astype(np.float32)
     half = round(half_width * rate)
     expected = np.pad(samples, ((half, half), (0, 0)), "edge")[centre : centre + 2 * half + 1].T
-    assert spec.cut(samples, [centre])[0] == pytest.approx(expected if channels == "xyz" else np.linalg.norm(expected, axis=0)[None])
+    assert spec.cut(samples, [centre])[0] == pytest.approx(
+        expected if channels == "xyz" else np.linalg.norm(expected, axis=0)[None]
+    )

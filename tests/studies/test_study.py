@@ -15,13 +15,19 @@ from falldl.studies.statistics import compare
 from falldl.studies.workers import Failure, Workers
 from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
 
-STUDY = {"grid": {"seed_everything": [0, 1], "data.half_width_s": [1, 2]}, "models": {"cnn": {}, "tree": {"model.name": "tree"}}}
+STUDY = {
+    "grid": {"seed_everything": [0, 1], "data.half_width_s": [1, 2]},
+    "models": {"cnn": {}, "tree": {"model.name": "tree"}},
+}
 
 
 @pytest.fixture
 def recipe(tmp_path):
     def make(study=STUDY, **data):
-        sections = FAST | {"data": FAST["data"] | {"split": "subject_kfold", "folds": 2} | data, "trainer": {"max_epochs": 3}}
+        sections = FAST | {
+            "data": FAST["data"] | {"split": "subject_kfold", "folds": 2} | data,
+            "trainer": {"max_epochs": 3},
+        }
         return write(tmp_path / "study.yaml", yaml.safe_dump(sections | {"study": study}))
 
     return make
@@ -35,8 +41,14 @@ def test_a_study_is_stored_by_settings_and_the_same_in_parallel(recipe, cli, tmp
     first = cli("study", "--config", recipe(), "--out", tmp_path / "a")
     assert (first["computed"], len(first["best"]), first["best"][0]["seeds"]) == (8, 4, 2)
     assert [len(read_csv(tmp_path / f"a/{name}.csv")) for name in ("results", "summary", "comparisons")] == [16, 8, 6]
-    assert all(row["tp"] + row["fn"] == 36 and row["gmean_low"] <= row["gmean"] <= row["gmean_high"] for row in first["summary"])
-    assert all(word in (tmp_path / "a/report.html").read_text() for word in ("ANOVA", "tukey p", "Errors by activity", "Size against"))
+    assert all(
+        row["tp"] + row["fn"] == 36 and row["gmean_low"] <= row["gmean"] <= row["gmean_high"]
+        for row in first["summary"]
+    )
+    assert all(
+        word in (tmp_path / "a/report.html").read_text()
+        for word in ("ANOVA", "tukey p", "Errors by activity", "Size against")
+    )
     assert cli("study", "--config", recipe(), "--out", tmp_path / "a", "--seeds", 1, 2)["computed"] == 4
     assert scores(cli("study", "--config", recipe(), "--out", tmp_path / "b", "--jobs", 2)) == scores(first)
 
@@ -62,8 +74,16 @@ def test_dask_gives_the_same_results_and_a_killed_worker_loses_no_cell(recipe, c
     (killer := threading.Thread(target=kill_one)).start()
     far = cli("study", "--config", recipe(), "--out", tmp_path / "far", "--scheduler", address)
     killer.join()
-    assert scores(far) == scores(cli("study", "--config", recipe(), "--out", tmp_path / "near")) and workers[0].wait() == -9
-    assert cli("tune", "--config", recipe({}), "--out", tmp_path / "sweep", "--trials", 2, "--scheduler", address)["states"]["complete"] == 2
+    assert (
+        scores(far) == scores(cli("study", "--config", recipe(), "--out", tmp_path / "near"))
+        and workers[0].wait() == -9
+    )
+    assert (
+        cli("tune", "--config", recipe({}), "--out", tmp_path / "sweep", "--trials", 2, "--scheduler", address)[
+            "states"
+        ]["complete"]
+        == 2
+    )
 
 
 def die_on_two(number):
@@ -81,7 +101,10 @@ def test_failed_and_skipped_cells_are_named(recipe, cli, tmp_path):
     study = {"models": models, "grid": {"data.dataset": ["tiny", "kfall"], "data.rate_hz": [25, 400]}}
     result = cli("study", "--config", recipe(study), "--out", tmp_path / "a", code=1)
     assert len(result["summary"]) == 1 and "three axes" in result["failed"][0]["reason"]
-    assert [reason.split(" (")[0] for reason in result["skipped"]] == ["tiny: 400 Hz is above the sensor's own 100 Hz", "kfall: not prepared"]
+    assert [reason.split(" (")[0] for reason in result["skipped"]] == [
+        "tiny: 400 Hz is above the sensor's own 100 Hz",
+        "kfall: not prepared",
+    ]
 
 
 def test_nested_leave_one_subject_out_pools_folds_with_one_class(data, recipe, cli, tmp_path):
@@ -97,7 +120,20 @@ def test_the_transfer_matrix_flags_shared_people(data, recipe, cli, tmp_path):
     for seed, name in enumerate(("mobifall", "mobiact", "third")):
         write_cache(cache_path(name), small_recordings(seed, subjects=4, repeats=1), {}, Log())
     falldl.prepare("adls", [replace(r, subject=None) for r in small_recordings(subjects=1) if not r.activity.is_fall])
-    result = cli("transfer", "--config", recipe({}), "--model", "tree", "--datasets", "mobifall", "mobiact", "third", "adls", "--out", tmp_path / "a")
+    result = cli(
+        "transfer",
+        "--config",
+        recipe({}),
+        "--model",
+        "tree",
+        "--datasets",
+        "mobifall",
+        "mobiact",
+        "third",
+        "adls",
+        "--out",
+        tmp_path / "a",
+    )
     rows = {(row["train"], row["test"]): row for row in result["summary"]}
     assert len(rows) == 3 * 4 + 4 and rows["mobifall+mobiact", "third"]["caveats"] == ""
     assert "share 4 people" in rows["mobiact+third", "mobifall"]["caveats"]
@@ -107,7 +143,9 @@ def test_the_transfer_matrix_flags_shared_people(data, recipe, cli, tmp_path):
 def test_a_model_is_tested_on_any_dataset_and_told_when_it_has_seen_it(fitted, cli):
     run = fitted()
     unseen, seen = (cli("test", run.path, "--dataset", name) for name in ("other", "tiny"))
-    assert (unseen["tp"] + unseen["fn"], unseen["caveats"]) == (15, []) and "5 of these 6 subjects" in seen["caveats"][0]
+    assert (unseen["tp"] + unseen["fn"], unseen["caveats"]) == (15, []) and "5 of these 6 subjects" in seen["caveats"][
+        0
+    ]
     assert cli("test", run.path, "--dataset", "tiny", "--rotate")["auc"] < seen["auc"]
     assert "tiny has waist" in cli("test", run.path, "--dataset", "tiny", "--position", "wrist", code=2)
 
@@ -117,4 +155,6 @@ def test_statistics_pair_by_subject():
     b = {subject: a[subject] + 0.001 * (subject + 1) for subject in reversed(a)}
     anova, (pair,) = compare({"a": a, "b": b})
     assert pair["wilcoxon_p"] == 2 / 2**8 and pair["mean_difference"] == pytest.approx(0.0045)
-    assert anova == pytest.approx(pair["tukey_p"]) == pytest.approx(stats.ttest_ind([*a.values()], [*b.values()]).pvalue)
+    assert (
+        anova == pytest.approx(pair["tukey_p"]) == pytest.approx(stats.ttest_ind([*a.values()], [*b.values()]).pvalue)
+    )

@@ -15,7 +15,9 @@ from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, w
 @pytest.fixture
 def command(tmp_path):
     def make(trials, **tune):
-        recipe = write(tmp_path / "tune.yaml", yaml.safe_dump(FAST | {"trainer": {"max_epochs": 4}, "tune": {"folds": 2} | tune}))
+        recipe = write(
+            tmp_path / "tune.yaml", yaml.safe_dump(FAST | {"trainer": {"max_epochs": 4}, "tune": {"folds": 2} | tune})
+        )
         return ("tune", "--config", recipe, "--out", tmp_path / "sweep", "--trials", trials)
 
     return make
@@ -23,7 +25,9 @@ def command(tmp_path):
 
 def test_a_sweep_starts_from_the_recipe_prunes_and_hands_over_to_fit(command, cli, tmp_path, monkeypatch):
     specs, cut = [], folds.cut_windows
-    monkeypatch.setattr(folds, "cut_windows", lambda recordings, spec, *rest: specs.append(spec) or cut(recordings, spec, *rest))
+    monkeypatch.setattr(
+        folds, "cut_windows", lambda recordings, spec, *rest: specs.append(spec) or cut(recordings, spec, *rest)
+    )
     folds.cached_windows.cache_clear()
     result = cli(*command(10))
     rows = read_csv(tmp_path / "sweep/trials.csv")
@@ -69,8 +73,14 @@ def test_a_diverging_trial_fails_alone(command, cli, tmp_path):
 def test_a_front_within_a_budget(cost, limit, command, cli, tmp_path):
     result = cli(*command(6, cost=cost, metric="sensitivity", **{f"max_{cost}": limit}))
     rows = read_csv(tmp_path / "sweep/trials.csv")
-    assert all((row["error"] == "over budget") == (int(row[cost]) > limit) for row in rows) and result["states"]["pruned"]
-    assert result["front"] and result["best"][cost] <= limit and "Pareto front" in (tmp_path / "sweep/report.html").read_text()
+    assert (
+        all((row["error"] == "over budget") == (int(row[cost]) > limit) for row in rows) and result["states"]["pruned"]
+    )
+    assert (
+        result["front"]
+        and result["best"][cost] <= limit
+        and "Pareto front" in (tmp_path / "sweep/report.html").read_text()
+    )
 
 
 def test_a_sweep_for_each_dataset(command, cli, tmp_path):

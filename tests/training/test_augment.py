@@ -9,7 +9,17 @@ from falldl.training.folds import Folds
 from tests.helpers import FAST
 
 WINDOWS = torch.randn(64, 3, 51, generator=torch.Generator().manual_seed(0))
-EACH = {"rotate_deg": 30, "gain": 0.1, "offset_g": 0.1, "clip_g": [1], "warp": 0.2, "shift_s": 0.2, "min_rate_hz": 10, "noise_g": 0.1, "cut_off": 0.5}
+EACH = {
+    "rotate_deg": 30,
+    "gain": 0.1,
+    "offset_g": 0.1,
+    "clip_g": [1],
+    "warp": 0.2,
+    "shift_s": 0.2,
+    "min_rate_hz": 10,
+    "noise_g": 0.1,
+    "cut_off": 0.5,
+}
 
 
 @pytest.mark.parametrize("name", EACH)
@@ -42,4 +52,6 @@ def test_balancing_gives_each_class_of_each_dataset_the_same_weight():
     config = load_config(FAST, {"data.dataset": ["tiny", "other"], "data.balance": "activities"})
     fold = Folds(config)[0]
     module, info = WindowDataModule(fold.train, fold.validation, config.data), fold.train.info
-    assert [module.chances[(info.dataset == d) & (info.is_fall == f)].sum() for d in ("tiny", "other") for f in (0, 1)] == pytest.approx([0.25] * 4)
+    assert [
+        module.chances[(info.dataset == d) & (info.is_fall == f)].sum() for d in ("tiny", "other") for f in (0, 1)
+    ] == pytest.approx([0.25] * 4)

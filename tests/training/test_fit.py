@@ -27,7 +27,9 @@ def test_the_run_folder(fitted):
     run = fitted()
     stored, rows = json.loads((run.path / "metrics.json").read_text())["test"], read_csv(run.path / "predictions.csv")
     assert stored["gmean"] > 0.8 and stored["tp"] == sum(row["is_fall"] == row["alarm"] == "1" for row in rows)
-    assert {"seed", "split_hash", "data_hashes", "versions"} <= json.loads((run.path / "run.json").read_text())["provenance"].keys()
+    assert {"seed", "split_hash", "data_hashes", "versions"} <= json.loads((run.path / "run.json").read_text())[
+        "provenance"
+    ].keys()
     report = (run.path / "report.html").read_text()
     assert report.count("data:image/png") >= 2 and "https:" not in report and "Errors by subject" in report
 
@@ -38,12 +40,18 @@ def test_the_same_seed_gives_the_same_weights_with_or_without_workers(fitted, tm
 
 
 def test_early_stopping_restores_the_best_epoch(tmp_path):
-    run = falldl.fit(FAST, tmp_path / "a", {"trainer.max_epochs": 60, "trainer.patience": 2, "model.schedule": "constant", "model.lr": 0.03})
+    run = falldl.fit(
+        FAST,
+        tmp_path / "a",
+        {"trainer.max_epochs": 60, "trainer.patience": 2, "model.schedule": "constant", "model.lr": 0.03},
+    )
     losses = [float(row["val_loss"]) for row in read_csv(run.path / "history.csv")]
     assert len(losses) == np.argmin(losses) + 3 < 60
     fold = run.fold()
     run.detector.fall_share = fold.train.is_fall.mean()
-    assert run.detector.loss(torch.tensor(fold.validation.x), torch.tensor(fold.validation.is_fall)).item() == pytest.approx(min(losses), rel=1e-4)
+    assert run.detector.loss(
+        torch.tensor(fold.validation.x), torch.tensor(fold.validation.is_fall)
+    ).item() == pytest.approx(min(losses), rel=1e-4)
 
 
 def test_nothing_is_overwritten_unless_asked(recipe, cli, tmp_path):
@@ -56,14 +64,31 @@ def test_nothing_is_overwritten_unless_asked(recipe, cli, tmp_path):
 
 def test_ckpt_path_gives_more_epochs(fitted, recipe, cli, tmp_path):
     checkpoint = fitted().path / "last.ckpt"
-    assert cli("fit", "--config", recipe, "--out", tmp_path / "a", "--ckpt_path", checkpoint, "--trainer.max_epochs", 10)["epochs"] == 10
+    assert (
+        cli("fit", "--config", recipe, "--out", tmp_path / "a", "--ckpt_path", checkpoint, "--trainer.max_epochs", 10)[
+            "epochs"
+        ]
+        == 10
+    )
     assert read_csv(tmp_path / "a/history.csv")[:8] == read_csv(fitted().path / "history.csv")
-    assert "another model" in cli("fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", checkpoint, "--model.width", 3, code=2)
+    assert "another model" in cli(
+        "fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", checkpoint, "--model.width", 3, code=2
+    )
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli, tmp_path):
-    command = ("fit", "--config", recipe, "--out", tmp_path / "run", "--trainer.max_epochs", 25, "--data.augment.gain", 0.1)
+    command = (
+        "fit",
+        "--config",
+        recipe,
+        "--out",
+        tmp_path / "run",
+        "--trainer.max_epochs",
+        25,
+        "--data.augment.gain",
+        0.1,
+    )
     process = start(*command)
     wait_until((tmp_path / "run/last.ckpt").exists, process)
     process.send_signal(how)
@@ -76,7 +101,16 @@ def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli
 
 def test_ddp_counts_each_window_once_and_one_process_writes(recipe, tmp_path):
     loopback = {"GLOO_SOCKET_IFNAME": "lo", "MASTER_ADDR": "127.0.0.1"}
-    options = ("--trainer.devices", 2, "--trainer.strategy", "ddp", "--trainer.accelerator", "cpu", "--data.dataset", "other")
+    options = (
+        "--trainer.devices",
+        2,
+        "--trainer.strategy",
+        "ddp",
+        "--trainer.accelerator",
+        "cpu",
+        "--data.dataset",
+        "other",
+    )
     process = start("fit", "--config", recipe, "--out", tmp_path / "run", "--json", *options, env=os.environ | loopback)
     out, err = process.communicate()
     assert process.returncode == 0, err
@@ -95,7 +129,9 @@ class Payload:
 def test_a_strangers_run_cannot_execute_code(fitted, recipe, cli, tmp_path):
     folder, trap = shutil.copytree(fitted().path, tmp_path / "run"), tmp_path / "executed"
     torch.save({"state_dict": Payload(trap)}, folder / "last.ckpt")
-    assert "not a falldl checkpoint" in cli("fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", folder / "last.ckpt", code=2)
+    assert "not a falldl checkpoint" in cli(
+        "fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", folder / "last.ckpt", code=2
+    )
     np.savez(folder / "weights.npz", weight=np.array([Payload(trap)], object))
     assert "weights of" in cli("test", folder, code=2)
     write(folder / "config.yaml", (folder / "config.yaml").read_text().replace("cnn4", "'os:mkdir'"))
@@ -113,7 +149,15 @@ def test_damaged_and_newer_runs_name_the_cause(fitted, cli, tmp_path):
 
 def test_names_stay_text_and_changed_data_is_noticed(data, cli, tmp_path):
     names = {"walk": "<script>alert(1)</script>", "jog": "=1+1", "fall_forward": r"$\oops$ */"}
-    odd = [replace(r, subject=f"=A{r.subject}", name=f"$\\x{r.name}$", activity=replace(r.activity, name=names.get(r.activity.name, "x"))) for r in small_recordings()]
+    odd = [
+        replace(
+            r,
+            subject=f"=A{r.subject}",
+            name=f"$\\x{r.name}$",
+            activity=replace(r.activity, name=names.get(r.activity.name, "x")),
+        )
+        for r in small_recordings()
+    ]
     falldl.prepare("tiny", odd)
     run = falldl.fit(FAST, tmp_path / "run", {"trainer.max_epochs": 1})
     report, rows = (run.path / "report.html").read_text(), read_csv(run.path / "predictions.csv")
@@ -126,4 +170,6 @@ def test_names_stay_text_and_changed_data_is_noticed(data, cli, tmp_path):
 
 
 def test_divergence_is_one_message(recipe, cli, tmp_path):
-    assert "Lower model.lr" in cli("fit", "--config", recipe, "--out", tmp_path / "a", "--model.optimizer", "sgd", "--model.lr", 1e30, code=2)
+    assert "Lower model.lr" in cli(
+        "fit", "--config", recipe, "--out", tmp_path / "a", "--model.optimizer", "sgd", "--model.lr", 1e30, code=2
+    )

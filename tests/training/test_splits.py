@@ -14,12 +14,27 @@ from falldl.training.splits import SPLITS
 from falldl.training.trainer import fit_detector
 from tests.helpers import FAST, small_recordings
 
-PEOPLE = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), max_size=12).map(lambda people: [(5, 6)] * 3 + people)
+PEOPLE = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), max_size=12).map(
+    lambda people: [(5, 6)] * 3 + people
+)
 
 
 def trials(people):
     rows = [
-        (f"{n}.{k}", "d", str(n), str(n), "waist", f"a{k % 2}", "", ("basic", "sporting")[k % 2] * (k >= falls), k < falls, False, False, False)
+        (
+            f"{n}.{k}",
+            "d",
+            str(n),
+            str(n),
+            "waist",
+            f"a{k % 2}",
+            "",
+            ("basic", "sporting")[k % 2] * (k >= falls),
+            k < falls,
+            False,
+            False,
+            False,
+        )
         for n, (falls, adls) in enumerate(people)
         for k in range(falls + adls)
     ]
@@ -68,7 +83,11 @@ def test_folds_test_every_trial_once(name, people):
 
 def test_the_papers_split_is_60_20_20_in_each_class():
     info = trials([(10, 20)] * 5)
-    assert [(info.is_fall[part].sum(), len(part)) for part in splits("random", info)[0][1:]] == [(30, 90), (10, 30), (10, 30)]
+    assert [(info.is_fall[part].sum(), len(part)) for part in splits("random", info)[0][1:]] == [
+        (30, 90),
+        (10, 30),
+        (10, 30),
+    ]
 
 
 def test_personal_and_generic_share_tests_and_training_sizes():
@@ -83,17 +102,23 @@ def test_personal_and_generic_share_tests_and_training_sizes():
 @pytest.mark.parametrize("model", ["cnn4", "autoencoder", "oc_knn", "svm"])
 @pytest.mark.parametrize("leaks", [[], ["scaler", "threshold"]])
 def test_test_data_shapes_a_model_only_under_a_marked_leak(model, leaks):
-    config = load_config(FAST, {"model": model, "model.threshold": "gmean", "data.leaks": leaks, "trainer.max_epochs": 1})
+    config = load_config(
+        FAST, {"model": model, "model.threshold": "gmean", "data.leaks": leaks, "trainer.max_epochs": 1}
+    )
     folds = Folds(config)
     fold = folds[0]
-    first, second = (fit_detector(config, replace(fold, test=replace(fold.test, x=fold.test.x * gain))) for gain in (1, 3))
+    first, second = (
+        fit_detector(config, replace(fold, test=replace(fold.test, x=fold.test.x * gain))) for gain in (1, 3)
+    )
     same = first.threshold == second.threshold and np.array_equal(first.score(fold.train.x), second.score(fold.train.x))
     assert same == (not leaks) == (not any("paper's protocol" in caveat for caveat in folds.caveats))
 
 
 def test_a_dataset_without_subjects_says_so(data):
     falldl.prepare("nameless", [replace(r, subject=None) for r in small_recordings(subjects=2)])
-    assert Folds(load_config(FAST, {"data.dataset": "nameless"})).caveats == ["nameless has no subject ids, so it is split by trial"]
+    assert Folds(load_config(FAST, {"data.dataset": "nameless"})).caveats == [
+        "nameless has no subject ids, so it is split by trial"
+    ]
 
 
 def test_lesser_peaks_only_train():

@@ -11,7 +11,14 @@ from falldl.datasets.readers.parsing import activities, column_numbers, look_up,
 from falldl.datasets.recording import STANDARD_GRAVITY, Recording
 from falldl.datasets.source import RawFile, Source
 
-SENSORS = {"340506": "head", "340527": "chest", "340535": "waist", "340537": "wrist", "340539": "thigh", "340540": "ankle"}
+SENSORS = {
+    "340506": "head",
+    "340527": "chest",
+    "340535": "waist",
+    "340537": "wrist",
+    "340539": "thigh",
+    "340540": "ankle",
+}
 ACTIVITIES = activities(
     basic="810 811 812 813 814 815 816",
     standard="802 804 805 806 807",

@@ -62,5 +62,5 @@ READER = Reader(
     published={"waist": Counts(5075, 2346, 32)},
     credit="Yu, Jang and Xiong 2021",
     terms="registration; not to be passed on",
-    how_to_get="Register at sites.google.com/view/kfalldataset, and put sensor_data.zip and label_data.zip in one folder",
+    how_to_get="Register at sites.google.com/view/kfalldataset, and put both of its zips in one folder",
 )

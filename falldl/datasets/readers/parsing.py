@@ -67,7 +67,9 @@ def numbers(
         table = csv.read_csv(
             pa.py_buffer(content),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 26),
-            csv.ParseOptions(delimiter=separator, invalid_row_handler=lambda row: "error" if row.text.strip() else "skip"),
+            csv.ParseOptions(
+                delimiter=separator, invalid_row_handler=lambda row: "error" if row.text.strip() else "skip"
+            ),
             csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.float64())),
         )
     except pa.ArrowException as error:

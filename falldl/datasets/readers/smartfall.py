@@ -9,10 +9,7 @@ from falldl.datasets.readers.parsing import continuous, fall, named_columns, run
 from falldl.datasets.recording import Activity, Recording, Segment
 from falldl.datasets.source import RawFile, Source
 
-ARCHIVE = (
-    "https://github.com/bautiloisi/EpicareAI/archive/"
-    "099252eda2fd758ea91375d0b00da08fc49db153.zip"
-)
+ARCHIVE = "https://github.com/bautiloisi/EpicareAI/archive/099252eda2fd758ea91375d0b00da08fc49db153.zip"
 COLUMNS = ("ms_accelerometer_x", "ms_accelerometer_y", "ms_accelerometer_z", "outcome")
 
 

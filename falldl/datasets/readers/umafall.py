@@ -9,10 +9,7 @@ from falldl.datasets.readers.parsing import activities, look_up, numbers, on_gri
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 
-ARCHIVE = (
-    "https://github.com/lucas101199/FallDetection/archive/"
-    "0139f9b5a2adc600c9bef1ea83288f1e5a083458.zip"
-)
+ARCHIVE = "https://github.com/lucas101199/FallDetection/archive/0139f9b5a2adc600c9bef1ea83288f1e5a083458.zip"
 POSITIONS = {"RIGHTPOCKET": "pocket", "CHEST": "chest", "WAIST": "waist", "WRIST": "wrist", "ANKLE": "ankle"}
 DEVICE_LINE = re.compile(r"^%[^;,\n]*[;,]\s*(\d+)\s*[;,]\s*([A-Za-z]+)\s*[;,]", re.M)
 COLUMN_LINE = re.compile(r"^%\s*TimeStamp\s*([;,]).*\n", re.M | re.I)

@@ -42,7 +42,9 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     offset = ADL_CLASSES if part == "fall" and labels[:, 0].max() <= len(CODES) - ADL_CLASSES else 0
     for number, (row, (code, subject, *_)) in enumerate(zip(data, labels.tolist()), 1):
         activity = ACTIVITIES[CODES[code + offset]]
-        yield Recording(row.reshape(3, -1).T / STANDARD_GRAVITY, 50, activity, f"{subject:02d}", "pocket", f"{number:05d}")
+        yield Recording(
+            row.reshape(3, -1).T / STANDARD_GRAVITY, 50, activity, f"{subject:02d}", "pocket", f"{number:05d}"
+        )
 
 
 READER = Reader(

@@ -12,7 +12,13 @@ from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 
 # The header is shorter than the rows, so columns are read by position and the header only confirms them.
-SENSORS = {"ankle": (1, "ankle"), "pocket": (8, "pocket"), "waist": (15, "belt"), "neck": (22, "neck"), "wrist": (29, "wrist")}
+SENSORS = {
+    "ankle": (1, "ankle"),
+    "pocket": (8, "pocket"),
+    "waist": (15, "belt"),
+    "neck": (22, "neck"),
+    "wrist": (29, "wrist"),
+}
 SUBJECT, ACTIVITY, TRIAL, COLUMNS = 43, 44, 45, 47
 ACTIVITIES = activities(
     forward="1 2", backward="3 5", lateral="4", walking="6", basic="7 8 11", standard="9", sporting="10"

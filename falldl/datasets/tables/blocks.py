@@ -108,7 +108,9 @@ def lines_of(chunks: Iterator[bytes]) -> Iterator[bytes]:
         chunk, after_return = chunk.removeprefix(b"\n" * after_return), chunk.endswith(b"\r")
         block = rest + (chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk)
         if any(block.find(b"\n", at, at + MAX_LINE) < 0 for at in range(0, len(block) - MAX_LINE, MAX_LINE // 2)):
-            raise FalldlError(f"it has a line of over {MAX_LINE >> 10} kB, so it is no table of samples. Check the path")
+            raise FalldlError(
+                f"it has a line of over {MAX_LINE >> 10} kB, so it is no table of samples. Check the path"
+            )
         end = block.rfind(b"\n") + 1
         rest = block[end:]
         if end:

@@ -8,7 +8,10 @@ from collections.abc import Iterable
 SEPARATORS = ("\t", ";", "|", ",", " ")
 MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "#n/a", "-", "inf", "-inf", "+inf", "infinity", "-infinity"}
 NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+({re.escape(mark)}\d*)?") for mark, group in (".,", ",.")}
+GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+({re.escape(mark)}\d*)?")
+    for mark, group in (".,", ",.")
+}
 DECORATION = str.maketrans({"−": "-", "–": "-", "\xa0": "", "\u202f": "", "\u2009": "", "'": "", "’": ""})
 
 
@@ -18,7 +21,11 @@ def split(line: str, separator: str) -> list[str]:
     if separator == ",":
         line = line.rstrip("; ")  # some loggers close each row with a semicolon
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+        cells = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if '"' in line
+            else line.split(separator)
+        )
     except csv.Error:
         cells = line.split(separator)
     return [cell.strip().strip("\ufeff") for cell in cells]

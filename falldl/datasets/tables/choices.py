@@ -39,7 +39,9 @@ def axis_candidates(layout: Layout, hints: Hints, path: Path) -> list[Axes]:
         return [named if named.sensor is Sensor.LINEAR else named._replace(sensor=Sensor.ACCELEROMETER)]
     found = [axes for axes in names.find_axes(layout.header) if axes.sensor is not Sensor.OTHER]
     if layout.header and not found:
-        raise FalldlError(f"no accelerometer axes are among its columns ({layout.listing()}). Name them: --columns X,Y,Z")
+        raise FalldlError(
+            f"no accelerometer axes are among its columns ({layout.listing()}). Name them: --columns X,Y,Z"
+        )
     if OTHER_FILE.fullmatch(path.name.partition(".")[0]) and all(axes.sensor is Sensor.UNNAMED for axes in found):
         raise FalldlError("its name says that it is not the accelerometer's file. Give that one, or set --columns")
     return found
@@ -49,7 +51,9 @@ def refuse_mixed_sensors(layout: Layout) -> None:
     for column in range(layout.width):
         kinds = {cell.lower() for cell in layout.values(column)}
         if any("acc" in kind for kind in kinds) and any(re.search("gyr|mag|grav", kind) for kind in kinds):
-            raise FalldlError(f"its rows mix several sensors (see {layout.name(column)}). Keep the accelerometer's rows only")
+            raise FalldlError(
+                f"its rows mix several sensors (see {layout.name(column)}). Keep the accelerometer's rows only"
+            )
 
 
 def clock_candidates(layout: Layout, hints: Hints) -> list[int]:
@@ -70,7 +74,9 @@ def date_column(layout: Layout, clock: int) -> list[int]:
 
 
 def advances(times: np.ndarray) -> bool:
-    return len(times) > 1 and (np.diff(times) >= 0).mean() > 0.8 and times[-1] != times[0] and (np.diff(times) > 0).any()
+    return (
+        len(times) > 1 and (np.diff(times) >= 0).mean() > 0.8 and times[-1] != times[0] and (np.diff(times) > 0).any()
+    )
 
 
 def unnamed_axes(layout: Layout, columns: Columns, clock: int | None) -> Axes:

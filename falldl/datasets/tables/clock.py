@@ -12,7 +12,8 @@ from falldl.datasets.tables.hints import SECONDS_PER
 from falldl.signals import grid
 
 TIME_TEXT = (
-    r"^\s*(?P<date>|.*?[T _])(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d{1,2})(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
+    r"^\s*(?P<date>|.*?[T _])(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d{1,2})"
+    r"(?:(?P<mark>[.,:])(?P<fraction>\d+))?"
     r"\s*(?P<half>[AaPp][Mm])?\s*(?:Z|UTC|GMT)?(?:(?P<zone_hour>[+-]\d\d):?(?P<zone_minute>\d\d)?)?\s*$"
 )
 DATE_TEXT = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}")
@@ -42,7 +43,10 @@ class TextClock:
             return (stamps - self.first_ns) / 1e9
         if self.first_ns is not None and self.iso:  # an untidy block after clean ones: go on from the same zero
             day_ns, self.iso = 86_400 * 10**9, False
-            self.wraps, self.date_text = -(self.first_ns % day_ns) / 1e9, str(np.datetime64(self.first_ns // day_ns, "D"))
+            self.wraps, self.date_text = (
+                -(self.first_ns % day_ns) / 1e9,
+                str(np.datetime64(self.first_ns // day_ns, "D")),
+            )
         self.iso = False
         return self.by_pattern(cells)
 
@@ -98,10 +102,20 @@ def infer_unit(values: np.ndarray, stated: str | None, name: str) -> str:
     """Take the stated unit, else the one that makes the values an epoch, else the one that gives a sensor's rate."""
     if stated:
         return stated
-    step = float(np.ptp(values) / (len(values) - 1)) if (np.diff(values) == 0).mean() > 0.5 else float(np.median(np.diff(values)))
+    step = (
+        float(np.ptp(values) / (len(values) - 1))
+        if (np.diff(values) == 0).mean() > 0.5
+        else float(np.median(np.diff(values)))
+    )
     if (np.diff(values) == 1).all():
-        raise FalldlError(f"{name} goes up by 1 a row, so it may count samples and not time. Set --rate, or --time-unit")
-    fitting = [unit for unit, seconds in SECONDS_PER.items() if step > 0 and PLAUSIBLE_HZ[0] <= 1 / (step * seconds) < PLAUSIBLE_HZ[1]]
+        raise FalldlError(
+            f"{name} goes up by 1 a row, so it may count samples and not time. Set --rate, or --time-unit"
+        )
+    fitting = [
+        unit
+        for unit, seconds in SECONDS_PER.items()
+        if step > 0 and PLAUSIBLE_HZ[0] <= 1 / (step * seconds) < PLAUSIBLE_HZ[1]
+    ]
     if "day" in fitting and 2e4 < values[0] < 8e5:  # a spreadsheet's or MATLAB's date
         return "day"
     epochs = [unit for unit in ("s", "ms", "us", "ns") if 9e8 < values[0] * SECONDS_PER[unit] < 2.5e9]

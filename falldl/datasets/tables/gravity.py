@@ -22,4 +22,6 @@ def steady_force(samples: np.ndarray, rate_hz: float) -> float:
 
 
 def units_of(force: float) -> str | None:
-    return next((units for units, per_g in UNITS_PER_G.items() if NEAR_ONE_G[0] <= force / per_g <= NEAR_ONE_G[1]), None)
+    return next(
+        (units for units, per_g in UNITS_PER_G.items() if NEAR_ONE_G[0] <= force / per_g <= NEAR_ONE_G[1]), None
+    )

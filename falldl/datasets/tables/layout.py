@@ -55,7 +55,9 @@ def used(cells: list[str]) -> int:
 def find_layout(lines: list[str], hints: Hints) -> Layout:
     lines = [""] * min(hints.skip_rows or 0, len(lines)) + lines[hints.skip_rows or 0 :]
     refuse_epoch_counts("\n".join(lines[:20]))
-    separator = hints.separator or max(SEPARATORS, key=lambda mark: sum(is_row(split(line, mark)) for line in lines[-60:]))
+    separator = hints.separator or max(
+        SEPARATORS, key=lambda mark: sum(is_row(split(line, mark)) for line in lines[-60:])
+    )
     table = [split(line, separator) for line in lines]
     if max(map(len, table), default=0) > MAX_COLUMNS:
         raise FalldlError(f"it has more than {MAX_COLUMNS} columns, which is the limit. Give one sample a row")

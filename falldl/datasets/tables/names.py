@@ -22,7 +22,9 @@ OTHER_SENSOR = re.compile(
 WITH_GRAVITY = re.compile(r"total|(incl[a-z]*|with)\W?(g\b|grav)")
 WITHOUT_GRAVITY = re.compile(r"lin[eé]a|lin\W?acc|^lacc|user\W?acc|without|free\W?acc|body\W?acc|no\W?grav")
 ACCELERATION = re.compile(r"acc|aceler|beschl|force|^a$|^gf$")
-TIME = re.compile(r"time|stamp|elapsed|epoch|date|clock|zeit|temps|tiempo|millis|micros|nanos|seconds|^(t|ts|s|sec|secs|ms|us|ns)(\W|_|$)|^__index")
+TIME = re.compile(
+    r"time|stamp|elapsed|epoch|date|clock|zeit|temps|tiempo|millis|micros|nanos|seconds|^(t|ts|s|sec|secs|ms|us|ns)(\W|_|$)|^__index"
+)
 
 
 class Sensor(IntEnum):

@@ -41,7 +41,9 @@ class Rows:
         try:
             table = csv.read_csv(
                 pa.py_buffer(block),
-                csv.ReadOptions(column_names=list(map(str, range(self.layout.width))), use_threads=False, block_size=len(block) + 1),
+                csv.ReadOptions(
+                    column_names=list(map(str, range(self.layout.width))), use_threads=False, block_size=len(block) + 1
+                ),
                 csv.ParseOptions(delimiter=self.layout.separator),
                 csv.ConvertOptions(include_columns=list(types), column_types=types, decimal_point=min(marks)),
             )
@@ -49,7 +51,11 @@ class Rows:
             return None
         columns = {column: as_floats(table[str(column)]) for column in self.numeric}
         # An empty cell may mean an empty row, and an open quote swallows rows: both need a closer look.
-        if len(marks) > 1 or any(table[str(c)].null_count for c in self.numeric) or (b'"' in block and block.count(b'"') % 2):
+        if (
+            len(marks) > 1
+            or any(table[str(c)].null_count for c in self.numeric)
+            or (b'"' in block and block.count(b'"') % 2)
+        ):
             return None
         return columns | {column: table[str(column)].combine_chunks() for column in self.text}
 
@@ -57,7 +63,7 @@ class Rows:
         layout, numbers, texts = self.layout, [], []
         for number, line in enumerate(block.decode("utf-8", "replace").split("\n"), self.line + 1):
             cells = split(line, layout.separator)
-            if not any(cells) or line.lstrip().startswith(("#", "//", "%")) and "#N/A" not in line:
+            if not any(cells) or (line.lstrip().startswith(("#", "//", "%")) and "#N/A" not in line):
                 continue
             try:
                 numbers.append(self.parse_row(cells))
@@ -69,7 +75,9 @@ class Rows:
                 raise self.refusal()
             texts.append([cells[column] for column in self.text])
         columns: Columns = dict(zip(self.numeric, np.reshape(numbers, (-1, len(self.numeric))).T))
-        return columns | {column: pa.array([row[i] for row in texts], pa.string()) for i, column in enumerate(self.text)}
+        return columns | {
+            column: pa.array([row[i] for row in texts], pa.string()) for i, column in enumerate(self.text)
+        }
 
     def parse_row(self, cells: list[str]) -> list[float]:
         if len(cells) <= max(self.numeric + self.text) or used(cells) > self.layout.width:
@@ -79,7 +87,9 @@ class Rows:
             try:
                 values.append(to_number(cells[column], self.layout.marks[column]))
             except ValueError:
-                raise ValueError(f"has {cells[column][:40]!r} under {self.layout.name(column)}, which is not a number") from None
+                raise ValueError(
+                    f"has {cells[column][:40]!r} under {self.layout.name(column)}, which is not a number"
+                ) from None
         return values
 
     def set_aside(self, problem: str) -> None:

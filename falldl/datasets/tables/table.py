@@ -49,7 +49,9 @@ class Table:
             with np.errstate(all="ignore"):
                 yield
         except FalldlError as error:
-            raise FalldlError(f"{'standard input' if self.source.live else self.path}: {str(error).rstrip('.')}.") from error
+            raise FalldlError(
+                f"{'standard input' if self.source.live else self.path}: {str(error).rstrip('.')}."
+            ) from error
 
     def read_head(self) -> None:
         self.blocks, head, wanted = iter(self.source), b"", LIVE_LINES if self.source.live else LAYOUT_LINES
@@ -72,7 +74,9 @@ class Table:
         texts = [column for column in clocks if choices.is_text_clock(layout, column)]
         dates = [date for column in texts for date in choices.date_column(layout, column)]
         numeric = (taken or choices.numeric_columns(layout)) + [column for column in clocks if column not in texts]
-        if not numeric or not (sample := next(Rows(layout, numeric, texts + dates, self.source.live).read([self.head]), None)):
+        if not numeric or not (
+            sample := next(Rows(layout, numeric, texts + dates, self.source.live).read([self.head]), None)
+        ):
             raise FalldlError("it has no samples under its header. Check the file")
         self.choose_clock(clocks, texts, sample)
         candidates = candidates or [choices.unnamed_axes(layout, sample, self.clock[-1] if self.clock else None)]
@@ -96,7 +100,9 @@ class Table:
         else:
             name = self.layout.name(best)
             self.clock = [best]
-            self.time_unit = infer_unit(options[best], self.hints.time_unit or names.stated(name, names.TIME_UNIT_PATTERNS), name)
+            self.time_unit = infer_unit(
+                options[best], self.hints.time_unit or names.stated(name, names.TIME_UNIT_PATTERNS), name
+            )
 
     def new_clock(self) -> Callable[[Columns], np.ndarray]:
         if self.time_unit != "text":
@@ -148,11 +154,17 @@ class Table:
             raise FalldlError(f"its units are given as {stated}, but at rest it reads {force:.3g}. Set --units {units}")
         sibling = self.path.with_name(self.path.name.replace("Accelerometer", "Gravity"))
         if force < 0.7 and self.clock and sibling != self.path and sibling.exists():  # as Sensor Logger saves them
-            self.gravity_file = Table(sibling, replace(self.hints, columns=",".join(map(self.layout.name, self.axes[0].columns))))
+            self.gravity_file = Table(
+                sibling, replace(self.hints, columns=",".join(map(self.layout.name, self.axes[0].columns)))
+            )
             return self.gravity_file.units
         if force < 0.7 or (stated and force < 0.5 * UNITS_PER_G[stated]):
-            raise FalldlError(f"it holds no gravity: averaged over a second, its axes come to nothing. {choices.NO_GRAVITY}")
-        raise FalldlError(f"at rest it reads {force:.4g}, which is 1 g in none of g, mg and m/s2. Convert the counts to g")
+            raise FalldlError(
+                f"it holds no gravity: averaged over a second, its axes come to nothing. {choices.NO_GRAVITY}"
+            )
+        raise FalldlError(
+            f"at rest it reads {force:.4g}, which is 1 g in none of g, mg and m/s2. Convert the counts to g"
+        )
 
     @property
     def inferred(self) -> str:

@@ -11,7 +11,7 @@ from onnx import helper, numpy_helper
 from falldl.common.errors import FalldlError
 from falldl.export.c import floats, layers
 from falldl.export.c.floats import Series
-from falldl.export.c.layers import Codes, Convolution, Pool, Weights
+from falldl.export.c.layers import NO_POOL, Codes, Convolution, Pool, Weights
 from falldl.export.c.program import Program, real
 from falldl.runtime.model import INPUT, OUTPUT
 from falldl.signals.windows import WindowSpec
@@ -30,7 +30,11 @@ class Unsupported(Exception):
 
 def compile_graph(graph: onnx.GraphProto, spec: WindowSpec) -> Program:
     compiler = Compiler()
-    known = {*floats.FORMULAS, *floats.REDUCTIONS, *(name.removeprefix("on_") for name in dir(compiler) if name.startswith("on_"))}
+    known = {
+        *floats.FORMULAS,
+        *floats.REDUCTIONS,
+        *(name.removeprefix("on_") for name in dir(compiler) if name.startswith("on_")),
+    }
     if foreign := sorted({node.op_type for node in graph.node} - known):
         raise refusal(", ".join(foreign))
     tensors: dict[str, Any] = {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
@@ -38,12 +42,16 @@ def compile_graph(graph: onnx.GraphProto, spec: WindowSpec) -> Program:
     for node in graph.node:
         attributes = {attribute.name: helper.get_attribute_value(attribute) for attribute in node.attribute}
         try:
-            tensors[node.output[0]] = compiler.translate(node.op_type, [tensors[name] for name in node.input], attributes)
+            tensors[node.output[0]] = compiler.translate(
+                node.op_type, [tensors[name] for name in node.input], attributes
+            )
         except (Unsupported, TypeError, AttributeError, ValueError) as error:
             raise refusal(f"{node.op_type} in this form") from error
     score = tensors[OUTPUT]
     if not isinstance(score, Series) or (len(score.terms), score.length) != (1, 1) or not compiler.program.buffers:
-        raise FalldlError("C is compiled from an int8 graph with one float score. Give the model.int8.onnx of a network.")
+        raise FalldlError(
+            "C is compiled from an int8 graph with one float score. Give the model.int8.onnx of a network."
+        )
     compiler.loops.run(score, lambda _, value: f"score = {value};", ["float score = 0.0f;"])
     compiler.program.add("return score;")
     return compiler.program
@@ -73,7 +81,9 @@ class Compiler:
             return replace(inputs[0], values=ACTIVATIONS[operator](inputs[0].values))
         if operator in floats.FORMULAS:
             require(len(inputs) <= 2 and all(isinstance(value, Series | np.ndarray) for value in inputs))
-            return floats.elementwise(operator, [v if isinstance(v, Series) else self.loops.constant(v, False) for v in inputs])
+            return floats.elementwise(
+                operator, [v if isinstance(v, Series) else self.loops.constant(v, False) for v in inputs]
+            )
         if operator in floats.REDUCTIONS:
             series, axes = inputs[0], attributes.get("axes", inputs[-1])
             require(len(axes) == 1 and (attributes.get("keepdims", 1) or series.flat))
@@ -119,7 +129,7 @@ class Compiler:
             return replace(value, values=(codes - zero).astype(np.float32) * scale, scale=step, zero_point=zero)
 
         def write(codes: Codes, target: Callable[[], str]) -> None:
-            require(codes.table() is None and codes.pool == Pool())
+            require(codes.table() is None and codes.pool == NO_POOL)
             store = f"[t * {codes.channels} + {{}}] = falldl_quantise({{}}, {real(step)}, {real(zero)});"
             self.loops.run(value, lambda channel, name: target() + store.format(channel, name))
 
@@ -140,10 +150,17 @@ class Compiler:
 
     def on_MaxPool(self, source: Codes, kernel_shape: list[int], **options: Any) -> Codes:
         before, after = options.get("pads", (0, 0))
-        require(source.pool == Pool() and before == after and not options.get("ceil_mode") and options.get("dilations", [1]) == [1])
+        require(
+            source.pool == NO_POOL
+            and before == after
+            and not options.get("ceil_mode")
+            and options.get("dilations", [1]) == [1]
+        )
         return replace(source, pool=Pool(kernel_shape[0], options.get("strides", [1])[0], before))
 
     def on_Gemm(self, source: Codes, weights: Weights, bias: Weights | None = None, **options: Any) -> Series:
         require(isinstance(source, Codes) and weights.codes.dtype == np.int8)
         require({"alpha": 1, "beta": 1, "transA": 0} | options == {"alpha": 1, "beta": 1, "transA": 0, "transB": 1})
-        return layers.dense(self.program, source, weights, bias.codes if bias else np.zeros(len(weights.codes), np.int32))
+        return layers.dense(
+            self.program, source, weights, bias.codes if bias else np.zeros(len(weights.codes), np.int32)
+        )

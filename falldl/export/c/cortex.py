@@ -13,7 +13,7 @@ from falldl.common.errors import FalldlError
 from falldl.datasets.simulator import simulate
 from falldl.export.c.host import STRICT, call
 from falldl.export.c.program import array_definition
-from falldl.export.c.sources import HERE, generate, render, check_windows
+from falldl.export.c.sources import HERE, check_windows, generate, render
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.stream import Stream
 from falldl.signals.resample import resample
@@ -34,7 +34,21 @@ def run_on_board(folder: Path, files: Sequence[str], flags: Sequence[str] = STRI
     """Build C files with the board's start-up code, run them, and collect what they report."""
     if missing := [tool for tool in TOOLS if not shutil.which(tool)]:
         raise FalldlError(f"The Cortex-M4 target needs {' and '.join(missing)}. On Debian or Ubuntu: {INSTALL}")
-    call([*GCC, *flags, f"-I{BOARD}", "-T", str(BOARD / "board.ld"), str(BOARD / "board.c"), *files, "-lm", "-o", "firmware.elf"], folder)
+    call(
+        [
+            *GCC,
+            *flags,
+            f"-I{BOARD}",
+            "-T",
+            str(BOARD / "board.ld"),
+            str(BOARD / "board.c"),
+            *files,
+            "-lm",
+            "-o",
+            "firmware.elf",
+        ],
+        folder,
+    )
     done, reports = call([*QEMU, "-kernel", "firmware.elf"], folder), defaultdict(list)
     for words in map(str.split, (done.stdout + done.stderr).decode().splitlines()):
         if len(words) == 2 and words[1].isdigit():
@@ -52,13 +66,19 @@ def linked_size(folder: Path, flags: Sequence[str]) -> tuple[int, int]:
 
 def measure_cortex_m4(model: ExportedModel, clock_mhz: float = 64, portable: bool = False) -> dict[str, Any]:
     sources, windows, rate = generate(model), check_windows(model), model.spec.rate_hz
-    trials = [resample(r.samples, r.rate_hz, rate) for r in simulate(subjects=1, repeats=1) if r.activity.is_fall or r.activity.near_fall]
+    trials = [
+        resample(r.samples, r.rate_hz, rate)
+        for r in simulate(subjects=1, repeats=1)
+        if r.activity.is_fall or r.activity.near_fall
+    ]
     samples, stream, flags = np.concatenate(trials), Stream(model, rate), [*STRICT, *["-DFALLDL_PORTABLE"] * portable]
     expected_alarms = [round(alarm.time_s * rate) for alarm in stream.push(samples) + stream.flush()]
     with tempfile.TemporaryDirectory() as name:
         sources.write(folder := Path(name))
         arrays = [array_definition("windows", windows), array_definition("stream", samples)]
-        (folder / "bench.c").write_text(render("bench.c.j2", definitions=arrays, windows=len(windows), samples=len(samples)))
+        (folder / "bench.c").write_text(
+            render("bench.c.j2", definitions=arrays, windows=len(windows), samples=len(samples))
+        )
         found = run_on_board(folder, ["bench.c", "falldl.c", "falldl_selftest.c"], flags)
         flash, static_ram = linked_size(folder, flags)
     instructions, macs = max(found["window"]), model.metadata.macs
@@ -73,7 +93,7 @@ def measure_cortex_m4(model: ExportedModel, clock_mhz: float = 64, portable: boo
         "ram_bytes": found["state_bytes"][0] + found["stack_bytes"][0] + static_ram,
         "stack_bytes": found["stack_bytes"][0],
         "estimated_ms": instructions * CYCLES_PER_INSTRUCTION / clock_mhz / 1000,
-        "assumption": f"{CYCLES_PER_INSTRUCTION} cycles an instruction at {clock_mhz:g} MHz; QEMU counts instructions, not cycles",
+        "assumption": f"{CYCLES_PER_INSTRUCTION} cycles an instruction at {clock_mhz:g} MHz; QEMU counts no cycles",
         "scores": scores.tolist(),
         "max_score_difference": float(np.abs(scores - model.score(windows)).max()),
         "passed": found["selftest_failures"] == [0] and found["alarm"] == expected_alarms,

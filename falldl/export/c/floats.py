@@ -106,7 +106,12 @@ class Loops:
             return known[term]
 
         results = [consume(channel, name_of(term)) for channel, term in enumerate(series.terms)]
-        self.program.add(*outside, f"for (int t = 0; t < {series.length}; ++t) {{", *(f"    {line}" for line in inside + results), "}")
+        self.program.add(
+            *outside,
+            f"for (int t = 0; t < {series.length}; ++t) {{",
+            *(f"    {line}" for line in inside + results),
+            "}",
+        )
 
     def reduce(self, operator: str, series: Series, over_time: bool) -> Series:
         step, count = REDUCTIONS[operator], series.length if over_time else len(series.terms)
@@ -123,7 +128,9 @@ class Loops:
     def flatten(self, series: Series) -> Series:
         """Lay the channels end to end. An array that already lies so is not copied."""
         channels, first = len(series.terms), series.terms[0]
-        in_place = all(t.index == c * series.length and t.text == first.text and t.varies for c, t in enumerate(series.terms))
+        in_place = all(
+            t.index == c * series.length and t.text == first.text and t.varies for c, t in enumerate(series.terms)
+        )
         if channels == 1 or in_place:
             return Series((first,), channels * series.length, flat=True)
         buffer = self.program.buffer(channels * series.length, is_float=True)

@@ -33,7 +33,20 @@ def run_on_host(sources: Sources, mode: str, values: np.ndarray, flags: Sequence
     with tempfile.TemporaryDirectory() as name:
         sources.write(folder := Path(name))
         (folder / "host-main.c").write_text(render("host.c.j2", p=sources.prefix, P=sources.prefix.upper()))
-        call(["cc", *STRICT, *flags, "host-main.c", f"{sources.prefix}.c", f"{sources.prefix}_selftest.c", "-lm", "-o", "model"], folder)
+        call(
+            [
+                "cc",
+                *STRICT,
+                *flags,
+                "host-main.c",
+                f"{sources.prefix}.c",
+                f"{sources.prefix}_selftest.c",
+                "-lm",
+                "-o",
+                "model",
+            ],
+            folder,
+        )
         printed = call([str(folder / "model"), mode], folder, np.ascontiguousarray(values, np.float32).tobytes()).stdout
     return np.array(printed.split(), float).reshape((-1,) if mode == "score" else (-1, 2))
 

@@ -23,6 +23,9 @@ class Pool(NamedTuple):
         return (length + 2 * self.pad - self.size) // self.stride + 1
 
 
+NO_POOL = Pool()
+
+
 class Weights(NamedTuple):
     codes: np.ndarray
     scale: np.ndarray
@@ -41,7 +44,7 @@ class Codes:
     values: np.ndarray
     scale: float
     zero_point: int
-    pool: Pool = Pool()
+    pool: Pool = NO_POOL
 
     def table(self) -> np.ndarray | None:
         """Map stored codes to the codes that the reader expects, or None if they are the same."""
@@ -75,7 +78,9 @@ def materialise(program: Program, codes: Codes, pads: tuple[int, int] = (0, 0)) 
 
     codes.write(codes, target)
     margins = [(start, count) for start, count in ((0, before), (before + size, after)) if count]
-    program.add(*(f"memset({program.use(made[0])} + {start}, {codes.zero_point}, {count});" for start, count in margins))
+    program.add(
+        *(f"memset({program.use(made[0])} + {start}, {codes.zero_point}, {count});" for start, count in margins)
+    )
     return made[0]
 
 
@@ -86,7 +91,10 @@ def pack(program: Program, weights: np.ndarray, bias: np.ndarray, zero_point: in
         folded = folded.clip(-(2**30), 2**30)  # a dead filter: its bias alone saturates the output
     padded = np.pad(weights, [(0, -size % 4) for size in weights.shape])
     interleaved = padded.reshape(len(padded) // 4, 4, -1, 4).transpose(0, 2, 1, 3)
-    names = program.constant("weights", interleaved), program.constant("bias", np.pad(folded, (0, -len(folded) % 4)).astype(np.int32))
+    names = (
+        program.constant("weights", interleaved),
+        program.constant("bias", np.pad(folded, (0, -len(folded) % 4)).astype(np.int32)),
+    )
     return *names, padded.shape[1]
 
 
@@ -104,13 +112,28 @@ def convolve(program: Program, layer: Convolution, scale: float, zero_point: int
 
     def write(codes: Codes, target: Callable[[], str]) -> None:
         given = materialise(program, source, layer.pads)
-        weights, bias, depth = pack(program, layer.weights.codes.transpose(0, 2, 1).reshape(filters, -1), layer.bias, source.zero_point)
-        multiplier, shift = fixed_point(np.broadcast_to(source.scale * layer.weights.scale.astype(float) / scale, filters))
+        weights, bias, depth = pack(
+            program, layer.weights.codes.transpose(0, 2, 1).reshape(filters, -1), layer.bias, source.zero_point
+        )
+        multiplier, shift = fixed_point(
+            np.broadcast_to(source.scale * layer.weights.scale.astype(float) / scale, filters)
+        )
         table, overlaps = codes.table(), codes.pool.stride < codes.pool.size < steps
-        fused = Pool() if overlaps else codes.pool
+        fused = NO_POOL if overlaps else codes.pool
         tables = [program.constant("multiplier", multiplier), program.constant("shift", shift)]
         tables.append("NULL" if table is None else program.constant("activation", table))
-        fields = [weights, bias, *tables, filters, depth, layer.stride * source.channels, steps, *fused, fused.outputs(steps), zero_point]
+        fields = [
+            weights,
+            bias,
+            *tables,
+            filters,
+            depth,
+            layer.stride * source.channels,
+            steps,
+            *fused,
+            fused.outputs(steps),
+            zero_point,
+        ]
         name = program.new_name("layer")
         program.definitions.append(f"static const falldl_conv_layer {name} = {{{', '.join(map(str, fields))}}};")
         if not overlaps:
@@ -128,7 +151,11 @@ def dense(program: Program, source: Codes, weights: Weights, bias: np.ndarray) -
     given, filters = materialise(program, source), len(weights.codes)
     time_major = weights.codes.reshape(filters, source.channels, -1).transpose(0, 2, 1).reshape(filters, -1)
     packed, biases, depth = pack(program, time_major, bias, source.zero_point)
-    scales = program.constant("scale", np.broadcast_to(np.float32(source.scale) * weights.scale, filters).astype(np.float32))
+    scales = program.constant(
+        "scale", np.broadcast_to(np.float32(source.scale) * weights.scale, filters).astype(np.float32)
+    )
     output = program.buffer(filters, is_float=True)
-    program.add(f"falldl_dense({packed}, {biases}, {scales}, {filters}, {depth}, {program.use(given)}, {program.use(output)});")
+    program.add(
+        f"falldl_dense({packed}, {biases}, {scales}, {filters}, {depth}, {program.use(given)}, {program.use(output)});"
+    )
     return stored(output.name, 1, filters, output, flat=True)

@@ -14,7 +14,11 @@ C_TYPES = {"int8": "int8_t", "uint8": "uint8_t", "int32": "int32_t", "float32": 
 def real(value: Any) -> str:
     if not np.isfinite(value := np.float32(value)):
         raise FalldlError("The model holds a number that is not finite. Fit it again.")
-    text = np.format_float_scientific(value, unique=True, trim="0") if not 1e-4 < abs(value) < 1e7 and value else str(value)
+    text = (
+        np.format_float_scientific(value, unique=True, trim="0")
+        if not 1e-4 < abs(value) < 1e7 and value
+        else str(value)
+    )
     return f"({text}f)" if np.signbit(value) else f"{text}f"
 
 
@@ -78,7 +82,9 @@ class Program:
 
     def body(self) -> list[str]:
         pointers = [
-            f"float *const {b.name} = workspace->arena + {b.offset // 4};" if b.is_float else f"int8_t *const {b.name} = bytes + {b.offset};"
+            f"float *const {b.name} = workspace->arena + {b.offset // 4};"
+            if b.is_float
+            else f"int8_t *const {b.name} = bytes + {b.offset};"
             for b in self.buffers
         ]
         return pointers + [line for statement in self.statements for line in statement]

@@ -35,15 +35,29 @@ class Sources:
 
 
 def render(template: str, **values: Any) -> str:
-    environment = Environment(loader=FileSystemLoader(HERE / "templates"), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    environment = Environment(
+        loader=FileSystemLoader(HERE / "templates"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
     environment.filters["real"] = real
     return environment.get_template(template).render(version=__version__, **values)
 
 
 def generate(model: ExportedModel, prefix: str = "falldl") -> Sources:
     """Compile a model. No text of the model's file reaches the C, only numbers."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix) or prefix.lower() in ("math", "string", "stdint", "stdbool", "stddef", "falldl_kernels"):
-        raise FalldlError(f"{prefix[:50]!r} cannot start a C name or its header. Use letters, digits and '_', as in --prefix waist.")
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix) or prefix.lower() in (
+        "math",
+        "string",
+        "stdint",
+        "stdbool",
+        "stddef",
+        "falldl_kernels",
+    ):
+        raise FalldlError(
+            f"{prefix[:50]!r} cannot start a C name or its header. Use letters, digits and '_', as in --prefix waist."
+        )
     (graph, wearer), spec = split_filter(model), model.spec
     program = compile_graph(graph.graph, spec)
     arena_bytes, definitions = program.plan_arena(), program.definitions
@@ -62,9 +76,19 @@ def generate(model: ExportedModel, prefix: str = "falldl") -> Sources:
     windows = check_windows(model)
     vectors = [array_definition("windows", windows), array_definition("expected", model.score(windows))]
     files = {
-        f"{prefix}.h": render("model.h.j2", **names, summary=str(spec).replace("±", "+-"), threshold=model.threshold, arena_bytes=arena_bytes),
-        f"{prefix}.c": render("model.c.j2", **names, **stream, definitions=definitions, body=program.body(), wearer=wearer),
-        f"{prefix}_selftest.c": render("selftest.c.j2", **names, definitions=vectors, count=len(windows), tolerance=SELFTEST_TOLERANCE),
+        f"{prefix}.h": render(
+            "model.h.j2",
+            **names,
+            summary=str(spec).replace("±", "+-"),
+            threshold=model.threshold,
+            arena_bytes=arena_bytes,
+        ),
+        f"{prefix}.c": render(
+            "model.c.j2", **names, **stream, definitions=definitions, body=program.body(), wearer=wearer
+        ),
+        f"{prefix}_selftest.c": render(
+            "selftest.c.j2", **names, definitions=vectors, count=len(windows), tolerance=SELFTEST_TOLERANCE
+        ),
         KERNELS: (HERE / "kernels" / KERNELS).read_text(),
     }
     return Sources(prefix, files, arena_bytes)

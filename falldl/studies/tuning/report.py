@@ -33,14 +33,24 @@ def side_by_side(sweeps: list[Row]) -> list[Row]:
     columns = {}
     for sweep in sweeps:
         tests = {f"test G, {name}": (scores or {}).get("gmean") for name, scores in sweep["test"].items()}
-        effort = {"trials": sweep["trials"], "pruned": sweep["states"]["pruned"], "share of epochs saved": sweep["epochs_saved"]}
-        columns[sweep["dataset"]] = sweep["best"]["params"] | {f"validation {sweep['metric']}": sweep["best"]["score"]} | tests | effort
+        effort = {
+            "trials": sweep["trials"],
+            "pruned": sweep["states"]["pruned"],
+            "share of epochs saved": sweep["epochs_saved"],
+        }
+        columns[sweep["dataset"]] = (
+            sweep["best"]["params"] | {f"validation {sweep['metric']}": sweep["best"]["score"]} | tests | effort
+        )
     keys = dict.fromkeys(key for column in columns.values() for key in column)
     return [{"setting": key} | {name: column.get(key) for name, column in columns.items()} for key in keys]
 
 
 def write_comparison(out: Path, sweeps: list[Row]) -> None:
-    page = Page("falldl sweeps", "The winner of each dataset. Each has a folder with its own report.", [c for s in sweeps for c in s["caveats"]])
+    page = Page(
+        "falldl sweeps",
+        "The winner of each dataset. Each has a folder with its own report.",
+        [c for s in sweeps for c in s["caveats"]],
+    )
     page.table(side_by_side(sweeps))
     page.write(out / "report.html")
     write_csv(out / "winners.csv", side_by_side(sweeps))
@@ -63,7 +73,11 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
     )
     page.table(side_by_side([result]))
     complete = [row for row in rows if row["state"] == "complete"]
-    pruned = [(t.number, t.intermediate_values[t.last_step]) for t in trials if t.state == TrialState.PRUNED and t.last_step is not None]
+    pruned = [
+        (t.number, t.intermediate_values[t.last_step])
+        for t in trials
+        if t.state == TrialState.PRUNED and t.last_step is not None
+    ]
     history = {"complete": [(row["number"], row["score"]) for row in complete], "pruned, at its last score": pruned}
     best_so_far = list(zip((row["number"] for row in complete), accumulate((row["score"] for row in complete), max)))
     page.section("History")
@@ -73,9 +87,14 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
         page.figure(comparisons.bars(weights, "importance"), "Importance of each setting")
     if cost := sweep.tune.cost:
         front = sorted((row for row in complete if row["number"] in result["front"]), key=lambda row: row[cost])
-        points = {name: [(max(row[cost], 1), row["score"]) for row in group] for name, group in (("trials", complete), ("front", front))}
+        points = {
+            name: [(max(row[cost], 1), row["score"]) for row in group]
+            for name, group in (("trials", complete), ("front", front))
+        }
         page.section("Pareto front")
-        page.figure(comparisons.scatter(points, cost, metric, log_x=True, steps=points["front"]), "Quality against cost")
+        page.figure(
+            comparisons.scatter(points, cost, metric, log_x=True, steps=points["front"]), "Quality against cost"
+        )
         page.table(front)
     page.section("Search space")
     page.table([{"key": key, "values": describe(spread)} for key, spread in sweep.space.items()])
@@ -90,4 +109,6 @@ def importances(study: optuna.Study, complete: int) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         evaluator = optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
-        return optuna.importance.get_param_importances(study, evaluator=evaluator, target=lambda t: t.user_attrs["score"])
+        return optuna.importance.get_param_importances(
+            study, evaluator=evaluator, target=lambda t: t.user_attrs["score"]
+        )

@@ -93,4 +93,6 @@ def distribution(key: str, values: Any, own: Any) -> BaseDistribution:
             raise ValueError("a choice is a number or a word")
         return CategoricalDistribution(choices)
     except ValueError as error:
-        raise FalldlError(f"The search space of {key} is not valid: {error}. Give a list, or {{low, high, log}}.") from error
+        raise FalldlError(
+            f"The search space of {key} is not valid: {error}. Give a list, or {{low, high, log}}."
+        ) from error

@@ -32,7 +32,9 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
     config = config.changed({"data.split": "subject", "data.leaks": []})
     settings, folds = Tune.of(config), Folds(config)
     if not has_both_classes(folds[0].train.is_fall):
-        raise FalldlError("tune scores trials on falls and ADLs, and this data lacks one of them. Choose another dataset.")
+        raise FalldlError(
+            "tune scores trials on falls and ADLs, and this data lacks one of them. Choose another dataset."
+        )
     space, own = search_space(config, settings, folds.spec.rate_hz)
     name = f"{config.model['name']}-{'+'.join(config.data.dataset)}"
     sweep = Sweep(config, settings, space, name, storage or str((out / JOURNAL).absolute()), folds.data_hashes)
@@ -85,7 +87,9 @@ def resume(sweep: Sweep, identity: dict[str, Any], own: dict[str, Any]) -> optun
     if (stored := study.user_attrs.get("identity")) is None:
         study.set_user_attr("identity", identity)
     elif changed := differences(stored, identity):
-        raise FalldlError(f"This sweep was begun with other settings or data: {changed}. Restore them, or choose another --out.")
+        raise FalldlError(
+            f"This sweep was begun with other settings or data: {changed}. Restore them, or choose another --out."
+        )
     close_running(study)
     if not counted(study) and not study.get_trials(states=[TrialState.WAITING]):
         study.enqueue_trial({key: value for key, value in own.items() if contains(sweep.space[key], value)})
@@ -107,7 +111,9 @@ def close_running(study: optuna.Study) -> None:
 
 
 def counted(study: optuna.Study) -> list[FrozenTrial]:
-    return [t for t in study.trials if t.state.is_finished() and (t.state != TrialState.FAIL or "error" in t.user_attrs)]
+    return [
+        t for t in study.trials if t.state.is_finished() and (t.state != TrialState.FAIL or "error" in t.user_attrs)
+    ]
 
 
 def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tested: dict[str, Any]) -> dict[str, Any]:
@@ -115,7 +121,9 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tes
     trials = counted(study)
     if not (complete := [trial for trial in trials if trial.state == TrialState.COMPLETE]):
         reasons = {trial.user_attrs.get("error", "pruned") for trial in trials}
-        raise FalldlError(f"No trial finished ({'; '.join(sorted(reasons))}). Run more trials, or loosen the space or budget.")
+        raise FalldlError(
+            f"No trial finished ({'; '.join(sorted(reasons))}). Run more trials, or loosen the space or budget."
+        )
     winner = max(complete, key=lambda trial: (trial.user_attrs["score"], -trial.user_attrs["loss"]))
     configs = {"default": sweep.config, "tuned": sweep.config.changed(winner.params)}
     write_text(out / "best.yaml", to_yaml(configs["tuned"].to_recipe()))
@@ -133,7 +141,9 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tes
         "dataset": "+".join(sweep.config.data.dataset),
         "metric": sweep.tune.metric,
         "trials": len(trials),
-        "states": {state: sum(t.state.name.lower() == state for t in trials) for state in ("complete", "pruned", "fail")},
+        "states": {
+            state: sum(t.state.name.lower() == state for t in trials) for state in ("complete", "pruned", "fail")
+        },
         "epochs": sum(epochs),
         "epochs_saved": 1 - sum(epochs) / unpruned if unpruned else None,
         "best": {"trial": winner.number, "params": winner.params} | winner.user_attrs,

@@ -50,7 +50,9 @@ class Sweep:
                 load_if_exists=True,
             )
         except Exception as error:  # each database driver has errors of its own
-            raise FalldlError(f"Cannot open the sweep's storage ({first_line(error)}). Check --storage or --out.") from error
+            raise FalldlError(
+                f"Cannot open the sweep's storage ({first_line(error)}). Check --storage or --out."
+            ) from error
 
 
 def run_trial(job: tuple[Sweep, int]) -> None:
@@ -119,7 +121,9 @@ class Objective:
         rows = np.concatenate(tables).view(np.recarray)
         scores = pooled_scores(rows)
         if self.tune.metric == "sensitivity" and metrics.has_both_classes(rows.is_fall):
-            scores["sensitivity"] = metrics.sensitivity_at(rows.is_fall, rows.score - rows.threshold, self.tune.specificity)
+            scores["sensitivity"] = metrics.sensitivity_at(
+                rows.is_fall, rows.score - rows.threshold, self.tune.specificity
+            )
         loss = 1 - (scores["auc"] or 0)
         if not MODELS[self.config.model["name"]].one_class:
             loss = float(-np.log(np.where(rows.is_fall, rows.score, 1 - rows.score).clip(1e-7, 1)).mean())

@@ -1,0 +1,63 @@
+"""falldl's C against emx-onnx-cgen's on a Cortex-M4: python benchmarks/cortex_peer.py EXPORT_FOLDER
+
+Needs: pip install emx-onnx-cgen==1.4.0
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import onnx
+
+import falldl
+from falldl.export.c.cortex import measure_cortex_m4, run_on_board
+from falldl.export.c.program import array_definition
+from falldl.export.c.sources import check_windows
+
+MAIN = """
+#include <string.h>
+#include "board.h"
+#include "peer.c"
+%s
+int main(void) {
+    float score[1];
+    uint32_t bits;
+    board_start_counting();
+    model((const void *)input, score);
+    board_report("instructions", board_instructions());
+    memcpy(&bits, score, 4);
+    board_report("score", bits);
+    return 0;
+}
+"""
+
+
+def peer_instructions(path):
+    model, graph = falldl.load_model(path), onnx.load(path)
+    window = check_windows(model)[1:2]
+    for value in (*graph.graph.input, *graph.graph.output):
+        value.type.tensor_type.shape.dim[0].dim_value = 1
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        onnx.save(onnx.shape_inference.infer_shapes(graph), folder / "model.onnx")
+        command = ["emx-onnx-cgen", "compile", "model.onnx", "peer.c", "--large-weight-threshold", "0"]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        (folder / "main.c").write_text(MAIN % array_definition("input", window))
+        found = run_on_board(folder, ["main.c"], ["-O2"])
+    assert abs(np.uint32(found["score"][0]).view(np.float32) - model.score(window)[0]) < 0.05
+    return found["instructions"][0]
+
+
+export = Path(sys.argv[1])
+int8 = falldl.load_model(export / "model.int8.onnx")
+counts = {
+    "falldl, tuned": measure_cortex_m4(int8)["instructions"],
+    "falldl, portable C": measure_cortex_m4(int8, portable=True)["instructions"],
+    "emx-onnx-cgen, same int8 graph": peer_instructions(export / "model.int8.onnx"),
+    "emx-onnx-cgen, fp32 graph": peer_instructions(export / "model.onnx"),
+}
+for name, count in counts.items():
+    per_mac, ratio = count / int8.metadata.macs, count / counts["falldl, tuned"]
+    print(f"{name}: {count:,} instructions, {per_mac:.2f} per MAC, {ratio:.1f} times ours")

@@ -1,0 +1,72 @@
+"""What `personalize` does for wearers whom the model never saw.
+
+The portable network is trained on five subject folds. Each held-out wearer's ADLs are dealt into
+five parts; four adapt the model, and the fifth and all their falls test it, in stream mode.
+"""
+
+import sys
+from collections import defaultdict
+
+import numpy as np
+
+from falldl.common.console import print_table, track
+from falldl.export.graph import calibration_windows, quantise, to_onnx
+from falldl.runtime import events
+from falldl.runtime.model import ExportedModel
+from falldl.runtime.personal import personalize
+from falldl.runtime.stream import Scanner
+from falldl.training.config import load_config
+from falldl.training.folds import Folds, recordings_of
+from falldl.training.trainer import fit_detector
+
+PARTS = 5
+
+
+def peaks(model, recordings):
+    for recording in recordings:
+        scanner = Scanner(model.spec, model.trigger, recording.rate_hz)
+        if found := scanner.push(recording.samples) + scanner.flush():
+            yield np.stack([window for _, window in found])
+
+
+def counts(model, recordings):
+    found = events.event_scores(model, [events.replay(model, recording) for recording in recordings], model.threshold)
+    return np.array([found["false_alarms"], found["tp"] / PARTS])
+
+
+def measure(model, own):
+    falls, adls = ([r for r in own if r.activity.is_fall == side] for side in (True, False))
+    part, before, after = np.random.default_rng(0).permutation(len(adls)) % PARTS, 0, 0
+    for held_out in range(PARTS):
+        adapt, test = ([r for r, p in zip(adls, part) if (p == held_out) == side] for side in (False, True))
+        mine = ExportedModel(personalize(model, peaks(model, adapt))[0])
+        before, after = before + counts(model, test + falls), after + counts(mine, test + falls)
+    return {"adls": len(adls), "falls": len(falls)} | dict(
+        zip(("false alarms", "caught", "false alarms after", "caught after"), map(float, [*before, *after]))
+    )
+
+
+for name in sys.argv[1:] or ("tfall", "fallalld"):
+    position = "all" if name == "tfall" else "waist"
+    config = load_config(
+        "portable.yaml", {"data.dataset": name, "data.position": position, "data.split": "subject_kfold"}
+    )
+    folds, rows = Folds(config), []
+    for fold in track(folds, name, len(folds)):
+        model = ExportedModel(
+            quantise(to_onnx(fit_detector(config, fold), {}), calibration_windows(fold.train)).SerializeToString()
+        )
+        wearers = defaultdict(list)
+        for recording in recordings_of(fold.test):
+            wearers[f"{recording.subject} {recording.position}"].append(recording)
+        rows += [
+            {"wearer": who} | measure(model, own)
+            for who, own in wearers.items()
+            if sum(not r.activity.is_fall for r in own) >= 2 * PARTS
+        ]
+    total = {key: sum(row[key] for row in rows) for key in list(rows[0])[1:]}
+    print_table([*sorted(rows, key=lambda row: row["wearer"]), {"wearer": "all"} | total])
+    print(
+        f"{name}: false alarms {total['false alarms']:.0f} to {total['false alarms after']:.0f}, "
+        f"sensitivity {total['caught'] / total['falls']:.4f} to {total['caught after'] / total['falls']:.4f}"
+    )

@@ -1,0 +1,38 @@
+"""An epoch of sisfall_cnn.yaml, with augmentation and validation, against a bare PyTorch training loop."""
+
+import time
+
+import numpy as np
+import torch
+from measuring import seconds
+
+from falldl.models.registry import build
+from falldl.training.config import load_config
+from falldl.training.folds import Folds
+from falldl.training.trainer import Session, fit_detector
+
+config = load_config("sisfall_cnn.yaml", {"trainer.max_epochs": 8})
+fold = Folds(config)[0]
+net = build(config.model, fold.train.spec).net
+optimizer = torch.optim.AdamW(net.parameters(), config.model["lr"])
+windows, labels = torch.from_numpy(fold.train.x), torch.from_numpy(fold.train.is_fall).float()
+ours, bare, started = [], [], time.perf_counter()
+
+
+def bare_epoch():
+    for batch in torch.randperm(len(windows)).split(config.data.batch_size):
+        optimizer.zero_grad()
+        torch.nn.functional.binary_cross_entropy_with_logits(net(windows[batch])[:, 0], labels[batch]).backward()
+        optimizer.step()
+
+
+def take_turns(network, epoch):
+    global started
+    ours.append(time.perf_counter() - started)
+    bare.append(seconds(bare_epoch))
+    started = time.perf_counter()
+
+
+fit_detector(config, fold, Session(on_epoch=take_turns))
+ratio = np.median(np.divide(ours, bare)[1:])
+print(f"falldl {np.median(ours[1:]):.2f} s, bare loop {np.median(bare[1:]):.2f} s: {ratio:.2f} times as long")
