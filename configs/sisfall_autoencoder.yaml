@@ -2,12 +2,13 @@
 seed_everything: 0
 data:
   dataset: sisfall
-  half_width_s: 1.0
+  half_width_s: 2.5
+  rate_hz: 12.5  # at 200 Hz the angle between samples (feature D) is mostly noise
   batch_size: 256
 model:
   name: autoencoder
   features: bcdfgik  # or twelve, or raw
-  hidden: 6
+  hidden: 12
 trainer:
   max_epochs: 60
   patience: 20

@@ -109,10 +109,9 @@ def describe(recording: Recording) -> dict[str, Any]:
 
 def restore(entry: dict[str, Any], samples: np.ndarray, dataset: str) -> Recording:
     segments = tuple(Segment(s["start"], s["stop"], Activity(**s["activity"])) for s in entry["segments"])
-    known = {name: entry[name] for name in DESCRIPTION}
-    return Recording(
-        samples, **known | {"activity": Activity(**entry["activity"]), "segments": segments}, dataset=dataset
-    )
+    known: dict[str, Any] = {name: entry[name] for name in DESCRIPTION}
+    known |= {"activity": Activity(**entry["activity"]), "segments": segments, "dataset": dataset}
+    return Recording(samples, **known)
 
 
 class CarefulFile:

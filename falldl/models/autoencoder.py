@@ -24,13 +24,12 @@ class AutoencoderNet(nn.Module):
 
     def __init__(self, inputs: int, hidden: int) -> None:
         super().__init__()
-        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), nn.Sigmoid())
-        self.decoder = nn.Sequential(nn.Linear(hidden, inputs), nn.Sigmoid())
+        self.encoder, self.decoder = nn.Linear(inputs, hidden), nn.Linear(hidden, inputs)
 
     def forward(self, vectors: Tensor) -> tuple[Tensor, Tensor]:
         """Return each vector's mean squared error, and the hidden activity."""
-        hidden = self.encoder((vectors - self.low) / self.span)
-        error = self.decoder(hidden) * self.span + self.low - vectors
+        hidden = self.encoder((vectors - self.low) / self.span).sigmoid()
+        error = self.decoder(hidden).sigmoid() * self.span + self.low - vectors
         return (error * error).mean(1), hidden
 
 
@@ -67,7 +66,7 @@ class Autoencoder(Network):
         return replace(windows, x=self.inputs(torch.from_numpy(windows.x)).numpy()) if len(windows) else windows
 
     def restore(self, arrays: Any) -> None:
-        self.net = AutoencoderNet(len(arrays["net.decoder.0.bias"]), self.settings.hidden)
+        self.net = AutoencoderNet(len(arrays["net.decoder.bias"]), self.settings.hidden)
         super().restore(arrays)
 
     def forward(self, windows: Tensor) -> Tensor:
@@ -77,5 +76,6 @@ class Autoencoder(Network):
         error, hidden = self.net(vectors)
         activity, target = hidden.mean(0).clamp(1e-6, 1 - 1e-6), TARGET_ACTIVITY
         divergence = target * torch.log(target / activity) + (1 - target) * torch.log((1 - target) / (1 - activity))
-        weights = sum(layer[0].weight.square().sum() for layer in (self.net.encoder, self.net.decoder))
-        return error.mean() + self.settings.l2 * weights / 2 + self.settings.sparsity * divergence.sum()
+        weights = self.net.encoder.weight.square().sum() + self.net.decoder.weight.square().sum()
+        summed = error.mean() * vectors.shape[1]  # MATLAB sums over features, so the coefficients assume it
+        return summed + self.settings.l2 * weights / 2 + self.settings.sparsity * divergence.sum()

@@ -86,7 +86,7 @@ class Abbate(Detector):
 
     def learn(self, parts: Parts) -> None:
         rows, info = self.labelled_events(parts.train)
-        self.fit_classifiers(rows, info.is_fall, {"any": np.ones(len(rows), bool)}, parts.seed)
+        self.fit_classifiers(rows, info.is_fall, {"all_falls": np.ones(len(rows), bool)}, parts.seed)
 
     def unusual(self, rows: np.ndarray, person: str) -> np.ndarray:
         return rows
@@ -136,7 +136,7 @@ class ThreeStage(Abbate):
         rows, info = self.labelled_events(train)
         # As in the paper, the general stage learns from people who fell, and so never from the wearer.
         general = np.isin(info.person, train.info.person[train.is_fall])
-        groups = {way or "any": general & (~info.is_fall | (info.direction == way)) for way in DIRECTIONS}
+        groups = {f"{way}_falls": general & (~info.is_fall | (info.direction == way)) for way in DIRECTIONS}
         self.fit_classifiers(rows, info.is_fall, groups, parts.seed)
         for person in np.unique(walks.info.person) if self.settings.filter != "none" else ():
             if len(own := rows[(info.person == person) & ~info.is_fall]) >= 2:

@@ -9,16 +9,19 @@ from falldl.signals.windows import WindowSpec
 
 @dataclass(frozen=True)
 class Trigger:
-    """A candidate is a sample that reaches `peak_g` and tops every sample within `guard_s`.
+    """A candidate reaches `peak_g`, and tops the `guard_s` before it and the whole half window after it.
+
+    Looking ahead is free, since the window must be waited for. It keeps a step just before a fall from
+    raising the alarm early, while the short guard lets a soft impact count after harder strides.
 
     Attributes:
         peak_g: The lowest SMV of a candidate, at the model's rate.
-        guard_s: Seconds on either side that a candidate must top; at most the window's half-width.
+        guard_s: Seconds before it that a candidate must top; at most the window's half-width.
         refractory_s: Seconds after an alarm in which candidates belong to the same fall.
     """
 
-    peak_g: float = 1.4
-    guard_s: float = 1.0
+    peak_g: float = 1.5
+    guard_s: float = 0.5
     refractory_s: float = 5.0
 
     def guard(self, spec: WindowSpec) -> int:
@@ -32,9 +35,10 @@ class Trigger:
         x, y, z = np.asarray(samples, np.float32).T
         power = x * x + y * y + z * z
         peaks = np.flatnonzero(power >= np.float32(self.peak_g**2))
-        guard = self.guard(spec)
-        padded = np.pad(power, guard)
-        for distance in range(1, guard + 1):
-            height, at = power[peaks], peaks + guard
-            peaks = peaks[(height > padded[at - distance]) & (height >= padded[at + distance])]
+        padded, guard = np.pad(power, spec.half), self.guard(spec)
+        for distance in range(1, spec.half + 1):
+            height, at = power[peaks], peaks + spec.half
+            peaks = peaks[(height >= padded[at + distance]) & ((height > padded[at - distance]) | (distance > guard))]
+            if not len(peaks):
+                break
         return peaks

@@ -72,7 +72,7 @@ class Tables:
         """
         best = []
         for candidates in grouped(self.cells, CONDITION):
-            means = [
+            means: list[Row] = [
                 {key: seeds[0][key] for key in (*CONDITION, "settings", "caveats")}
                 | {key: mean(row[key] for row in seeds) for key in AVERAGED}
                 | {"seeds": len(seeds)}

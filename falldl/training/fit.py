@@ -55,7 +55,10 @@ def fit(
         begin(folder, identity, session, overwrite or own_checkpoint)
         note(f"{settings.model['name']} on {len(fold.train)} training windows of {folds.spec}")
         detector = train_visibly(settings, fold, session)
-        results = {"validation": part_scores(detector, fold.validation), "test": part_scores(detector, fold.test)}
+        results: dict[str, Any] = {
+            "validation": part_scores(detector, fold.validation),
+            "test": part_scores(detector, fold.test),
+        }
         results |= {"threshold": detector.threshold, "parameters": detector.size(), "epochs": len(session.history)}
         results |= {"seconds": round(time.monotonic() - started, 1), "caveats": folds.caveats}
         run = Run(folder, detector, results, settings, describe(folds, fold))

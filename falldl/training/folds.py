@@ -60,7 +60,7 @@ class Folds:
         return cached_windows(dataset, tuple(positions), self.spec, self.config.trigger.build(), extras)
 
     def make_splits(self) -> list[Split]:
-        data, info = self.config.data, self.windows.info[self.trials]
+        data, info = self.config.data, self.windows.info[self.trials].view(np.recarray)
         rng = np.random.default_rng(self.config.seed_everything)
         source = np.isin(info.dataset, data.dataset)
         if data.test_dataset:

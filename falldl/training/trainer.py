@@ -71,6 +71,8 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
     data = WindowDataModule(train, validation, config.data, config.seed_everything)
     network.fall_share = data.fall_share
     epochs = Epochs(config, session)
+    if session.resume and shapes(read_checkpoint(session.resume)["state_dict"]) != shapes(network.state_dict()):
+        raise FalldlError(f"{session.resume} belongs to another model. Use the config that it was trained with.")
     with quiet_lightning():
         try:
             trainer = Trainer(
@@ -95,6 +97,10 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
             raise
     if epochs.best_weights and config.trainer.keep == "best":
         network.load_state_dict(epochs.best_weights)
+
+
+def shapes(weights: dict[str, torch.Tensor]) -> dict[str, torch.Size]:
+    return {name: value.shape for name, value in weights.items()}
 
 
 class Epochs(Callback):
@@ -125,15 +131,6 @@ class Epochs(Callback):
         if self.session.checkpoint:
             trainer.save_checkpoint(self.session.checkpoint, weights_only=False)
         self.session.on_epoch(network, epoch)
-
-    def on_load_checkpoint(self, trainer: Trainer, network: Any, checkpoint: dict[str, Any]) -> None:
-        def shapes(state: dict[str, torch.Tensor]) -> dict[str, Any]:
-            return {name: value.shape for name, value in state.items()}
-
-        if shapes(checkpoint["state_dict"]) != shapes(network.state_dict()):
-            raise FalldlError(
-                f"{self.session.resume} belongs to another model. Use the config that it was trained with."
-            )
 
     def state_dict(self) -> dict[str, Any]:
         return {"history": self.session.history, "best_weights": self.best_weights}

@@ -74,9 +74,8 @@ def date_column(layout: Layout, clock: int) -> list[int]:
 
 
 def advances(times: np.ndarray) -> bool:
-    return (
-        len(times) > 1 and (np.diff(times) >= 0).mean() > 0.8 and times[-1] != times[0] and (np.diff(times) > 0).any()
-    )
+    steps = np.diff(times)
+    return bool((steps > 0).any() and (steps >= 0).mean() > 0.8)
 
 
 def unnamed_axes(layout: Layout, columns: Columns, clock: int | None) -> Axes:

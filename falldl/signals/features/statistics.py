@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from array_api_compat import array_namespace
+import numpy as np
+from array_api_compat import array_namespace, is_torch_array
 
 Array = Any  # NumPy or torch
 TINY = 1e-12
@@ -35,7 +36,9 @@ def standard_moment(signal: Array, order: int) -> Array:
 
 
 def quantile(signal: Array, share: float) -> Array:
-    ordered, last = array_namespace(signal).sort(signal, axis=-1, stable=False), int(signal.shape[-1]) - 1
+    # The ONNX exporter does not know the form of sort that the array API gives torch.
+    ordered = signal.sort(-1).values if is_torch_array(signal) else np.sort(signal)
+    last = int(signal.shape[-1]) - 1
     below = int(share * last)
     weight = share * last - below
     return ordered[..., below] * (1 - weight) + ordered[..., min(below + 1, last)] * weight

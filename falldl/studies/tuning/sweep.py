@@ -45,7 +45,9 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
         "data": folds.data_hashes,
     }
     with working_in(out, (MANIFEST, JOURNAL)):
-        earlier = read_json(out / MANIFEST) if (out / MANIFEST).exists() else {"format_version": FORMAT_VERSION}
+        earlier: dict[str, Any] = (
+            read_json(out / MANIFEST) if (out / MANIFEST).exists() else {"format_version": FORMAT_VERSION}
+        )
         check_format(earlier.get("format_version"), FORMAT_VERSION, out / MANIFEST)
         mend_journal(out / JOURNAL)
         study = resume(sweep, identity, own)

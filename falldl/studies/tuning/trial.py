@@ -46,7 +46,7 @@ class Sweep:
                 storage=self.storage if "://" in self.storage else JournalStorage(JournalFileBackend(self.storage)),
                 sampler=optuna.samplers.TPESampler(n_startup_trials=STARTUP_TRIALS, seed=seed % 2**32),
                 pruner=optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=warm_up),
-                directions=["maximize", "minimize"][: 1 + bool(self.tune.cost)],
+                directions=["maximize", "minimize"] if self.tune.cost else ["maximize"],
                 load_if_exists=True,
             )
         except Exception as error:  # each database driver has errors of its own
@@ -124,7 +124,7 @@ class Objective:
             scores["sensitivity"] = metrics.sensitivity_at(
                 rows.is_fall, rows.score - rows.threshold, self.tune.specificity
             )
-        loss = 1 - (scores["auc"] or 0)
+        loss = 1.0 - (scores["auc"] or 0)
         if not MODELS[self.config.model["name"]].one_class:
             loss = float(-np.log(np.where(rows.is_fall, rows.score, 1 - rows.score).clip(1e-7, 1)).mean())
         return scores[self.tune.metric] or 0.0, loss
