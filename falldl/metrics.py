@@ -105,6 +105,20 @@ def intervals(is_fall: np.ndarray, alarm: np.ndarray, person: np.ndarray) -> dic
     }
 
 
+def auc_interval(is_fall: np.ndarray, score: np.ndarray, person: np.ndarray) -> list[float] | None:
+    """Give the AUC's 95 % interval from 500 resamplings of whole people."""
+    people, member = np.unique(person, return_inverse=True)
+    if len(people) < 2 or not has_both_classes(is_fall):
+        return None
+    levels, rank = np.unique(score, return_inverse=True)
+    found = []
+    for copies in np.random.default_rng(0).multinomial(len(people), np.full(len(people), 1 / len(people)), 500):
+        falls, adls = (np.bincount(rank, copies[member] * side, len(levels)) for side in (is_fall, ~is_fall))
+        if falls.any() and adls.any():
+            found.append(falls @ (adls.cumsum() - adls / 2) / (falls.sum() * adls.sum()))
+    return np.percentile(found, [2.5, 97.5]).tolist()
+
+
 def poisson_interval(count: int, hours: float) -> list[float]:
     """Give the exact two-sided 95 % interval of a rate per hour."""
     from scipy.special import gammaincinv

@@ -61,6 +61,11 @@ def test_intervals_resample_people_and_not_windows():
     assert metrics.intervals(is_fall, alarm, spread_out)["sensitivity"] == [0.75, 0.75]
 
 
+def test_the_auc_interval_spans_the_peoples_own_values():
+    is_fall, score = np.array([True, False] * 2), np.array([2, 1, 1, 2])
+    assert metrics.auc_interval(is_fall, score, np.array([0, 0, 1, 1])) == [0, 1]
+
+
 def test_poisson_intervals_match_the_tables():
     assert metrics.poisson_interval(0, 1) == pytest.approx([0, 3.689], abs=1e-3)
     assert metrics.poisson_interval(10, 2) == pytest.approx([4.795 / 2, 18.39 / 2], abs=1e-3)

@@ -25,7 +25,7 @@ def show(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.4f}" if abs(value) < 1 else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.4g}"
+        return f"{value:.4f}" if abs(value) <= 1 else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.4g}"
     if isinstance(value, list | tuple):
         return ", ".join(map(show, value))
     return "".join(c if c.isprintable() else " " for c in str(value))

@@ -1,6 +1,9 @@
 """From windows to the scaled vectors that feature models take, inside the exported graph."""
 
-from typing import Literal
+import hashlib
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -14,6 +17,23 @@ from falldl.signals.features.sets import compute
 from falldl.signals.windows import WindowSpec
 
 FeatureSet = Literal["bcdfgik", "twelve", "selected", "statistical", "posture", "raw"]
+
+
+MEMORY: OrderedDict[tuple[Any, ...], np.ndarray] = OrderedDict()
+MEMORY_ENTRIES = 2048  # each is at most a batch of feature vectors
+
+
+def remembered(function: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
+    """Call a pure function once per content, since a grid of models asks for the same features again and again."""
+    key = (
+        function,
+        *((a.shape, hashlib.sha256(a.tobytes()).digest()) if isinstance(a, np.ndarray) else a for a in arguments),
+    )
+    if key not in MEMORY:
+        MEMORY[key] = function(*arguments)
+        if len(MEMORY) > MEMORY_ENTRIES:
+            MEMORY.popitem(last=False)
+    return MEMORY[key].copy()
 
 
 class Inputs(nn.Module):
@@ -36,7 +56,11 @@ class Inputs(nn.Module):
     def unscaled(self, windows: Tensor) -> Tensor:
         if self.features == "raw":
             return windows.flatten(1)
-        return compute(self.features, windows, self.spec.rate_hz, int(self.up_axis))
+        if torch.jit.is_tracing() or not windows.is_cpu:
+            return compute(self.features, windows, self.spec.rate_hz, int(self.up_axis))
+        return torch.from_numpy(
+            remembered(compute, self.features, windows.numpy(), self.spec.rate_hz, int(self.up_axis))
+        )
 
     def table(self, windows: Windows) -> np.ndarray:
         return torch.cat([self.unscaled(batch) for batch in torch.from_numpy(windows.x).split(256)]).numpy()
@@ -54,7 +78,7 @@ class Inputs(nn.Module):
             columns = uncorrelated(reference)
         elif self.features == "selected":
             labelled = parts.scaling or parts.train
-            columns = rank_and_cluster(self.table(labelled), labelled.is_fall, parts.seed)
+            columns = remembered(rank_and_cluster, self.table(labelled), labelled.is_fall, parts.seed)
         std = reference[:, columns].std(0)
         keep(self, columns=columns, mean=reference[:, columns].mean(0), std=np.where(std > 1e-6, std, 1))
         return (table[:, columns] - self.mean.numpy()) / self.std.numpy()

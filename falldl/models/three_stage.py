@@ -145,7 +145,7 @@ class ThreeStage(Abbate):
                 keep(stage, radius=stage.scaled(own).norm(dim=1).mean())
 
     def new_filter(self, name: str) -> Stage:
-        self.filters[name] = stage = Stage({"name": "oc_svm"}, self.spec)
+        self.filters[name] = stage = Stage({"name": "oc_svm", "features": "raw"}, self.spec)
         return stage
 
     def walking_profile(self, walks: Windows) -> list[float]:

@@ -119,4 +119,5 @@ def window_scores(model: Scorer, windows: Windows) -> metrics.Scores:
     """Score a model on labelled windows, with 95 % intervals over people."""
     score = model.score(windows.x, windows.info.person)
     intervals = metrics.intervals(windows.is_fall, score >= model.threshold, windows.info.person)
+    intervals["auc"] = metrics.auc_interval(windows.is_fall, score, windows.info.person)
     return metrics.scores(windows.is_fall, score, model.threshold) | {"intervals": intervals}

@@ -1,5 +1,6 @@
 """Statistics along the last axis, with TSFEL's definitions."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -32,7 +33,8 @@ def variance(signal: Array) -> Array:
 
 
 def standard_moment(signal: Array, order: int) -> Array:
-    return ((centred(signal) / (variance(signal)[..., None] + TINY) ** 0.5) ** order).mean(-1)
+    standard = centred(signal) / (variance(signal)[..., None] + TINY) ** 0.5
+    return math.prod([standard] * order).mean(-1)  # far faster than a power
 
 
 def quantile(signal: Array, share: float) -> Array:
