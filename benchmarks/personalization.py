@@ -64,9 +64,14 @@ for name in sys.argv[1:] or ("tfall", "fallalld"):
             for who, own in wearers.items()
             if sum(not r.activity.is_fall for r in own) >= 2 * PARTS
         ]
-    total = {key: sum(row[key] for row in rows) for key in list(rows[0])[1:]}
-    print_table([*sorted(rows, key=lambda row: row["wearer"]), {"wearer": "all"} | total])
-    print(
-        f"{name}: false alarms {total['false alarms']:.0f} to {total['false alarms after']:.0f}, "
-        f"sensitivity {total['caught'] / total['falls']:.4f} to {total['caught after'] / total['falls']:.4f}"
-    )
+    print_table(sorted(rows, key=lambda row: row["wearer"]))
+    # The filter's radius was chosen on the validation subjects of this split, so the rest are shown apart.
+    chosen_on = set(Folds(config.changed({"data.split": "none", "data.validation": 0.45}))[0].validation.info.subject)
+    untouched = [row for row in rows if row["wearer"].split()[0] not in chosen_on]
+    for group, members in (("all", rows), ("not used for the radius", untouched)):
+        total = {key: sum(row[key] for row in members) for key in list(rows[0])[1:]}
+        print(
+            f"{name}, {len(members)} wearers ({group}): "
+            f"false alarms {total['false alarms']:.0f} to {total['false alarms after']:.0f}, "
+            f"sensitivity {total['caught'] / total['falls']:.4f} to {total['caught after'] / total['falls']:.4f}"
+        )

@@ -1,7 +1,8 @@
 """Adapting a detector to one wearer, from their ordinary activity alone (after Medrano et al. 2016).
 
-A bounded table holds coarse signatures of the wearer's own most fall-like movements. A window near one
-of them gets the lowest score. The filter is appended to the ONNX graph, so the file runs anywhere.
+A bounded table holds the second around each of the wearer's most fall-like movements. A window near one
+of them gets the lowest score, and the surer the general model is, the nearer it must be. The filter is
+appended to the ONNX graph, so the file runs anywhere.
 """
 
 from collections.abc import Iterable
@@ -16,8 +17,10 @@ from falldl.runtime.model import INPUT, OUTPUT, ExportedModel
 from falldl.signals.windows import WindowSpec
 
 MAX_ROWS = 256
-RADIUS_G = 0.25
-SPAN_S, BIN_S = 1.0, 0.12  # a signature is each axis's mean in bins over this span on either side of the peak
+SPAN_S, BIN_S = 0.5, 0.04  # a signature is each axis's mean in bins over this span on either side of the peak
+RADIUS_G = 0.475  # root mean square, for a window that only just raises an alarm
+SHRINK = 0.085  # the share of the radius lost each time the model's doubt falls by a factor of e
+LEAST_DOUBT = 1e-3
 PREFIX = "personal/"
 GENERAL_SCORE = f"{PREFIX}general_score"
 
@@ -31,6 +34,14 @@ class Filter:
     radius_g: float
     bins: np.ndarray  # (length, bins): a window times this is its signature
     floor: float
+    doubt: np.ndarray  # (a, b): the model's doubt is a - b * score, from 1 at the threshold down to LEAST_DOUBT
+
+    @classmethod
+    def empty(cls, model: ExportedModel) -> "Filter":
+        bins, threshold = bin_weights(model.spec), model.threshold
+        doubt = np.full(2, 1 / (1 - threshold)) if 0 < threshold < 1 else np.array([LEAST_DOUBT**0.5, 0])
+        table = np.empty((0, model.spec.shape[0] * bins.shape[1]), np.float32)
+        return cls(table, np.empty(0), RADIUS_G, bins, 0.0 if threshold > 0 else threshold - 1, doubt)
 
 
 def bin_weights(spec: WindowSpec) -> np.ndarray:
@@ -55,7 +66,8 @@ def split_filter(model: ExportedModel) -> tuple[onnx.ModelProto, Filter | None]:
         del items[:]
         items.extend(kept)
     rename(graph, GENERAL_SCORE, OUTPUT)
-    return proto, Filter(own["table"], own["scores"], float(own["radius"]), own["bins"], float(own["floor"]))
+    doubt = np.array([own["a"], own["b"]])
+    return proto, Filter(own["table"], own["scores"], float(own["radius"]), own["bins"], float(own["floor"]), doubt)
 
 
 def rename(graph: onnx.GraphProto, old: str, new: str) -> None:
@@ -66,13 +78,9 @@ def rename(graph: onnx.GraphProto, old: str, new: str) -> None:
 def with_filter(general: onnx.ModelProto, wearer: Filter) -> None:
     graph = general.graph
     rename(graph, OUTPUT, GENERAL_SCORE)
-    constants = {
-        "table": wearer.table,
-        "scores": wearer.scores,
-        "radius": wearer.radius_g,
-        "bins": wearer.bins,
-        "floor": wearer.floor,
-    }
+    constants = {"table": wearer.table, "scores": wearer.scores, "radius": wearer.radius_g, "bins": wearer.bins}
+    constants |= {"floor": wearer.floor, "a": wearer.doubt[0], "b": wearer.doubt[1]}
+    constants |= {"least_doubt": LEAST_DOUBT, "one": 1, "shrink": SHRINK * wearer.radius_g}
     graph.initializer.extend(
         numpy_helper.from_array(np.asarray(v, np.float32), PREFIX + k) for k, v in constants.items()
     )
@@ -85,7 +93,13 @@ def with_filter(general: onnx.ModelProto, wearer: Filter) -> None:
         ("ReduceMean", "square", "mean", {"axes": [2], "keepdims": 0}),
         ("ReduceMin", "mean", "least", {"axes": [1], "keepdims": 0}),
         ("Sqrt", "least", "distance", {}),
-        ("Less", "distance radius", "familiar", {}),
+        ("Mul", "b general_score", "certainty", {}),
+        ("Sub", "a certainty", "any_doubt", {}),
+        ("Clip", "any_doubt least_doubt one", "doubt", {}),
+        ("Log", "doubt", "log_doubt", {}),
+        ("Mul", "shrink log_doubt", "lost", {}),
+        ("Add", "radius lost", "reach", {}),
+        ("Less", "distance reach", "familiar", {}),
         ("Where", "familiar floor general_score", OUTPUT, {}),
     ]
     for operator, inputs, output, attributes in steps:
@@ -100,11 +114,7 @@ def personalize(
     if radius_g is not None and not 0 < radius_g < 10:
         raise FalldlError(f"A radius of {radius_g} g is not between 0 and 10. The default is {RADIUS_G}.")
     proto, wearer = split_filter(model)
-    general, bins = ExportedModel(proto.SerializeToString()), bin_weights(model.spec)
-    empty = np.empty((0, model.spec.shape[0] * bins.shape[1]), np.float32)
-    wearer = wearer or Filter(
-        empty, np.empty(0), RADIUS_G, bins, min(0.0, model.threshold - 1) if model.threshold <= 0 else 0.0
-    )
+    general, wearer = ExportedModel(proto.SerializeToString()), wearer or Filter.empty(model)
     wearer, counts = replace(wearer, radius_g=radius_g or wearer.radius_g), {"peaks": 0, "alarms": 0}
     for windows in batches:
         scores = general.score(windows)
@@ -128,7 +138,7 @@ def extended(wearer: Filter, signatures: np.ndarray, scores: np.ndarray) -> Filt
     table, scores = np.concatenate([wearer.table, signatures]), np.concatenate([wearer.scores, scores])
     kept: list[int] = []
     for row in np.argsort(-scores, kind="stable"):
-        if np.sqrt(np.square(table[kept] - table[row]).mean(1)).min(initial=np.inf) > wearer.radius_g / 4:
+        if np.sqrt(np.square(table[kept] - table[row]).mean(1)).min(initial=np.inf) > wearer.radius_g / 8:
             kept.append(row)
         if len(kept) == MAX_ROWS:
             break

@@ -29,6 +29,7 @@ class Unsupported(Exception):
 
 
 def compile_graph(graph: onnx.GraphProto, spec: WindowSpec) -> Program:
+    """Write statements that leave the result in a float named `score`."""
     compiler = Compiler()
     known = {
         *floats.FORMULAS,
@@ -53,7 +54,6 @@ def compile_graph(graph: onnx.GraphProto, spec: WindowSpec) -> Program:
             "C is compiled from an int8 graph with one float score. Give the model.int8.onnx of a network."
         )
     compiler.loops.run(score, lambda _, value: f"score = {value};", ["float score = 0.0f;"])
-    compiler.program.add("return score;")
     return compiler.program
 
 

@@ -15,7 +15,7 @@ from falldl.datasets.windows import cut_windows
 from falldl.export.c.compiler import compile_graph
 from falldl.export.c.program import array_definition, real
 from falldl.runtime.model import ExportedModel
-from falldl.runtime.personal import split_filter
+from falldl.runtime.personal import LEAST_DOUBT, SHRINK, split_filter
 from falldl.signals.grid import MAX_SAMPLE_G
 
 HERE = Path(__file__).parent
@@ -66,12 +66,14 @@ def generate(model: ExportedModel, prefix: str = "falldl") -> Sources:
         edges = np.append(members.argmax(0), members.argmax(0)[-1] + members[:, -1].sum()).astype(np.int32)
         definitions += [array_definition("wearer_edges", edges), array_definition("wearer_table", wearer.table)]
     names = {"p": prefix, "P": prefix.upper(), "spec": spec}
-    stream = {
+    constants = {
         "trigger": model.trigger,
         "guard": model.trigger.guard(spec),
         "refractory": model.trigger.refractory(spec),
         "memory": min(max(1, round(spec.rate_hz)), spec.shape[1]),
         "max_sample_g": MAX_SAMPLE_G,
+        "least_doubt": LEAST_DOUBT,
+        "shrink": SHRINK,
     }
     windows = check_windows(model)
     vectors = [array_definition("windows", windows), array_definition("expected", model.score(windows))]
@@ -84,7 +86,7 @@ def generate(model: ExportedModel, prefix: str = "falldl") -> Sources:
             arena_bytes=arena_bytes,
         ),
         f"{prefix}.c": render(
-            "model.c.j2", **names, **stream, definitions=definitions, body=program.body(), wearer=wearer
+            "model.c.j2", **names, **constants, definitions=definitions, body=program.body(), wearer=wearer
         ),
         f"{prefix}_selftest.c": render(
             "selftest.c.j2", **names, definitions=vectors, count=len(windows), tolerance=SELFTEST_TOLERANCE
