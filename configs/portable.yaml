@@ -24,6 +24,7 @@ model:
   name: portable
   lr: 1e-2
   weight_decay: 0.05
+  threshold: 0.6
 trainer:
   max_epochs: 20
   keep: last

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from falldl.signals.windows import WindowSpec as WindowSpec
     from falldl.studies.evaluation import evaluate as evaluate
     from falldl.studies.evaluation import load_model as load_model
+    from falldl.training.datamodule import WindowDataModule as WindowDataModule
     from falldl.training.fit import fit as fit
     from falldl.training.run import Run as Run
 
@@ -50,6 +51,7 @@ _HOMES = {
     "WindowSpec": "signals.windows",
     "evaluate": "studies.evaluation",
     "load_model": "studies.evaluation",
+    "WindowDataModule": "training.datamodule",
     "fit": "training.fit",
     "Run": "training.run",
 }

@@ -5,7 +5,7 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -121,13 +121,13 @@ def locked(path: Path, wait: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def working_in(folder: Path, markers: Sequence[str]) -> Iterator[None]:
-    """Take an output folder: a new one, an empty one, or one that a marker file shows to be ours."""
+def working_in(folder: Path, markers: Sequence[str], outputs: Iterable[str]) -> Iterator[None]:
+    """Take an output folder. Unless a marker file shows it to be ours, none of `outputs` may be in it."""
     if folder.is_file():
         raise FalldlError(f"{folder} is a file. Give --out a folder.")
-    occupied = folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir())
-    if occupied and not any((folder / marker).exists() for marker in markers):
-        raise FalldlError(f"{folder} holds other files, which falldl leaves alone. Choose another --out.")
+    clash = next((name for name in outputs if (folder / name).exists()), None)
+    if clash and not any((folder / marker).exists() for marker in markers):
+        raise FalldlError(f"{folder} already holds a {clash} of something else. Choose another --out.")
     with locked(folder / ".lock"):
         for leftover in folder.glob(".*.partial"):
             leftover.unlink()

@@ -21,6 +21,7 @@ from falldl.datasets.tables.table import Table
 from falldl.signals.grid import usable
 
 MAX_BYTES = 32 << 20
+MAX_CELL_LINES = 50
 MAX_SAMPLES = 100_000_000  # of one recording, which is held in memory whole
 COLUMNS = {
     "file": "file|filename|filepath|path|recording",
@@ -55,6 +56,7 @@ class Manifest:
 
     def __init__(self, path: Path, hints: Hints) -> None:
         self.path, self.hints = path, hints
+        self.source = Blocks(path)
         self.spellings: dict[str, str] = {}
         self.entries, where = [], ""
         try:
@@ -70,12 +72,12 @@ class Manifest:
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         content = b""
-        for block in Blocks(self.path):
+        for block in self.source:
             if len(content := content + block) > MAX_BYTES:
                 raise FalldlError(f"it is larger than a manifest may be ({MAX_BYTES >> 20} MiB). Check the path")
         lines = content.decode("utf-8", "replace").split("\n")
         first, separator, header = find_header(lines)
-        for number, line in enumerate(lines[first + 1 :], first + 2):
+        for number, line in whole_rows(lines[first + 1 :], first + 2):
             cells = split(line, separator)
             if any(cells[len(header) :]):
                 raise FalldlError(
@@ -121,6 +123,8 @@ class Manifest:
         return alike[0]
 
     def recordings(self, log: Log) -> Iterator[Recording]:
+        if self.source.encoding == "cp1252":
+            log.inferred.append({"file": self.path.name, "reason": "cp1252; save it as UTF-8 if names look wrong"})
         results = track(in_threads(read_entry, self.entries), "Reading", len(self.entries))
         for entry, result in zip(self.entries, results):
             if isinstance(result, str):
@@ -149,6 +153,19 @@ def read_entry(entry: Entry) -> tuple[Recording, Table] | str:
         return Recording(samples, table.rate_hz, *known, impact_s=entry.impact_s), table
     except FalldlError as error:
         return str(error).removeprefix(f"{entry.path}: ").rstrip(".")
+
+
+def whole_rows(lines: list[str], first_number: int) -> Iterator[tuple[int, str]]:
+    """Join the lines of a row that has a line break inside a quoted cell."""
+    row, start = "", first_number
+    for number, line in enumerate(lines, first_number):
+        if not (row := f"{row} {line}" if row else line).count('"') % 2:
+            yield start, row
+            row, start = "", number + 1
+        elif number - start > MAX_CELL_LINES:
+            break
+    if row:
+        raise FalldlError(f"line {start} opens a quote that is never closed. Correct it")
 
 
 def folded(text: str) -> str:

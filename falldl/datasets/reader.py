@@ -128,7 +128,8 @@ def check_gravity(samples: np.ndarray) -> None:
     good = samples[usable(samples)]
     if not len(good):
         raise FalldlError("it holds no usable samples")
-    if not 0.4 <= (median := float(np.median(smv(good)))) <= 3:
+    median, mean = float(np.median(magnitude := smv(good))), magnitude.mean()
+    if not (0.4 <= median <= 3 or 0.8 <= mean <= 1.6):  # someone who keeps jumping is mostly in the air
         raise FalldlError(f"its median magnitude is {median:.3g} g, not near 1 g: other units, or no gravity")
 
 

@@ -10,7 +10,7 @@ from falldl.common.errors import FalldlError
 from falldl.common.files import read_json, working_in, write_bytes, write_json
 from falldl.runtime.model import FORMAT_VERSION, ExportedModel
 
-MANIFEST = "export.json"
+MANIFEST, UNFINISHED = "export.json", ".exporting"
 
 
 def export_model(
@@ -54,18 +54,18 @@ def export_model(
             result["c"] |= parity(sources, exported["int8"], windows)
             result["passed"] &= result["c"].get("passed", True)
     result = {"format_version": FORMAT_VERSION} | result | {"bytes": {name: len(data) for name, data in files.items()}}
-    with working_in(folder, (MANIFEST, "model.onnx", "model.int8.onnx")):
+    with working_in(folder, (MANIFEST, UNFINISHED), files):
+        write_json(folder / UNFINISHED, {})
         replace_files(folder, files)
         write_json(folder / MANIFEST, result)
+        (folder / UNFINISHED).unlink()
     return result
 
 
 def replace_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Write the new files, then remove what an earlier export of another model left behind."""
+    """Write the new files, and remove those of an earlier export, which may be of another model."""
     earlier = read_json(folder / MANIFEST).get("bytes", {}) if (folder / MANIFEST).exists() else {}
-    same_model = all(
-        (folder / n).exists() and (folder / n).read_bytes() == files[n] for n in files if n.endswith(".onnx")
-    )
+    same_model = all((folder / n).exists() and (folder / n).read_bytes() == files[n] for n in files if ".onnx" in n)
     for name, content in files.items():
         write_bytes(folder / name, content)
     for path in () if same_model else [*folder.glob("model*.onnx"), *folder.glob("c/*")]:

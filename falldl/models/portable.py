@@ -68,6 +68,7 @@ class Portable(Classifier):
         "model.dropout": {"low": 0.0, "high": 0.4},
         "model.width": [6, 8, 12],
         "model.kernel": [3, 5],
+        "data.rate_hz": [20.0, 25.0, 50.0],
     }
 
     def build(self) -> nn.Module:

@@ -12,6 +12,8 @@ from falldl.studies.plan import Cell
 from falldl.studies.statistics import MAX_CONDITIONS, compare
 from falldl.studies.tables import CONDITION, Row, Tables, grouped, mean
 
+TABLES = ("results.csv", "summary.csv", "best.csv", "subjects.csv", "comparisons.csv")
+OUTPUTS = (*TABLES, "heat_map.png", "report.html")
 MAX_ACTIVITIES = 40
 METRIC_NAMES = {"gmean": "G", "f1": "F1", "auc": "AUC"}
 
@@ -31,15 +33,8 @@ def write_results(
     if skipped or failed:
         page.section("Skipped and failed")
         page.table([{"cell": "skipped", "reason": reason} for reason in skipped] + failed)
-    files = {
-        "results": tables.folds,
-        "summary": tables.cells,
-        "best": best,
-        "subjects": tables.subjects,
-        "comparisons": pairs,
-    }
-    for name, rows in files.items():
-        write_csv(out / f"{name}.csv", rows)
+    for name, rows in zip(TABLES, (tables.folds, tables.cells, best, tables.subjects, pairs)):
+        write_csv(out / name, rows)
     page.write(out / "report.html")
     return {"metric": tables.metric, "best": best, "summary": tables.cells}
 

@@ -13,7 +13,7 @@ from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import is_available, known_names, load_dataset
 from falldl.studies.cell import FORMAT_VERSION, Outcome, run_cell
 from falldl.studies.plan import Cell, plan
-from falldl.studies.report import write_results
+from falldl.studies.report import OUTPUTS, write_results
 from falldl.studies.workers import Failure, Workers
 from falldl.training.config import Recipe, load_recipe
 from falldl.training.folds import native_rate
@@ -102,7 +102,7 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
     needs = [cell.config.data.dataset + cell.config.data.test_dataset for cell in cells]
     hashes = {name: load_dataset(name).content_hash for name in {name for names in needs for name in names}}
     paths = [out / "cells" / f"{digest([c.settings(), [hashes[n] for n in ns]])}.npz" for c, ns in zip(cells, needs)]
-    with working_in(out, (MANIFEST,)):
+    with working_in(out, (MANIFEST,), OUTPUTS):
         write_json(
             out / MANIFEST,
             {"format_version": FORMAT_VERSION, "cells": dict(zip((p.stem for p in paths), map(str, cells)))},

@@ -1,7 +1,8 @@
 """Windows in memory, served to Lightning a batch at a time."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,7 +12,8 @@ from torch.utils.data import DataLoader, TensorDataset
 
 from falldl.datasets.windows import Windows
 from falldl.training.augment import augment, soften
-from falldl.training.config import Data
+from falldl.training.config import Data, Recipe, load_config
+from falldl.training.folds import Folds
 
 VALIDATION_BATCH = 512
 
@@ -22,7 +24,17 @@ class WindowDataModule(LightningDataModule):
     def __init__(self, train: Windows, validation: Windows, data: Data, seed: int = 0) -> None:
         super().__init__()
         self.train, self.validation, self.data, self.seed = train, validation, data, seed
+        self.test = validation[:0]
         self.chances = draw_chances(train.info, data.balance)
+
+    @classmethod
+    def from_config(cls, config: Recipe, overrides: Mapping[str, Any] | None = None) -> "WindowDataModule":
+        """Crop and split the windows of a config, for a Lightning Trainer of your own."""
+        settings = load_config(config, overrides)
+        fold = Folds(settings)[0]
+        module = cls(fold.train, fold.validation, settings.data, settings.seed_everything)
+        module.test = fold.test
+        return module
 
     @property
     def fall_share(self) -> float:
@@ -36,11 +48,15 @@ class WindowDataModule(LightningDataModule):
         return self.loader(self.train, EpochBatches(self))
 
     def val_dataloader(self) -> DataLoader:
+        return self.in_order(self.validation)
+
+    def test_dataloader(self) -> DataLoader:
+        return self.in_order(self.test)
+
+    def in_order(self, windows: Windows) -> DataLoader:
         # No padding, unlike DistributedSampler: each window is counted by exactly one process.
         rank, processes = self.shard
-        return self.loader(
-            self.validation, list(torch.arange(len(self.validation))[rank::processes].split(VALIDATION_BATCH))
-        )
+        return self.loader(windows, list(torch.arange(len(windows))[rank::processes].split(VALIDATION_BATCH)))
 
     def loader(self, windows: Windows, batches: "EpochBatches | list[Tensor]") -> DataLoader:
         workers = self.data.num_workers
@@ -86,7 +102,10 @@ class EpochBatches:
 
 
 def draw_chances(info: np.recarray, balance: str) -> np.ndarray | None:
-    """Give each class of each dataset the same weight, and within it rare activities more."""
+    """Give each class of each dataset the same weight, and within it rare ADLs and near-falls more.
+
+    Rare kinds of fall get no more: some, such as a slide down a wall, look like sitting down.
+    """
     if balance == "none":
         return None
     weights = np.ones(len(info))
@@ -94,7 +113,7 @@ def draw_chances(info: np.recarray, balance: str) -> np.ndarray | None:
         kinds = list(zip(info.dataset, info.activity, info.extra))
         sizes = Counter(kinds)
         weights = np.array([sizes[kind] ** -0.5 for kind in kinds]) * np.where(info.near_fall, 3, 1)
-        weights *= np.where(info.extra, 0.25, 1)
+        weights = np.where(info.is_fall, 1, weights * np.where(info.extra, 0.25, 1))
     for dataset in np.unique(info.dataset):
         for side in (info.is_fall, ~info.is_fall):
             group = side & (info.dataset == dataset)

@@ -19,6 +19,16 @@ from falldl.training.run import MANIFEST, Run, describe, write_model
 from falldl.training.trainer import Epoch, Session, fit_detector, is_main_process, read_checkpoint
 
 UNFINISHED, CHECKPOINT = "unfinished.json", "last.ckpt"
+OUTPUTS = (
+    "config.yaml",
+    "weights.npz",
+    "split.json",
+    "metrics.json",
+    "predictions.csv",
+    "history.csv",
+    "report.html",
+    CHECKPOINT,
+)
 
 
 def fit(
@@ -51,7 +61,7 @@ def fit(
     if not is_main_process():
         session.resume = session.resume or resumable(folder, identity)
         return Run(folder, fit_detector(settings, fold, session), {}, settings, {})
-    with working_in(folder, (MANIFEST, UNFINISHED)):
+    with working_in(folder, (MANIFEST, UNFINISHED), OUTPUTS):
         begin(folder, identity, session, overwrite or own_checkpoint)
         note(f"{settings.model['name']} on {len(fold.train)} training windows of {folds.spec}")
         detector = train_visibly(settings, fold, session)

@@ -14,6 +14,7 @@ SAME = {
     "german spreadsheet": (
         "Meine Daten;;\n;;\n" + CLEAN.replace(",", ";").replace("1.5", "1,5").replace("12.5", "12,5")
     ).encode("cp1252"),
+    "a note of two lines": CLEAN.replace("time\n", "time,note\n").replace("1.5", '1.5,"hard\nfloor"'),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "typed by hand": CLEAN.replace("file,subject,label", "File, Subject ,LABEL")
     .replace(",fall,", ", Fall ,")

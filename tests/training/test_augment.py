@@ -55,3 +55,12 @@ def test_balancing_gives_each_class_of_each_dataset_the_same_weight():
     assert [
         module.chances[(info.dataset == d) & (info.is_fall == f)].sum() for d in ("tiny", "other") for f in (0, 1)
     ] == pytest.approx([0.25] * 4)
+
+
+def test_the_data_module_crops_from_a_config():
+    module = WindowDataModule.from_config(
+        FAST, {"data.channels": "smv", "data.half_width_s": 0.7, "data.rate_hz": None}
+    )
+    loaders = (module.train_dataloader(), module.val_dataloader(), module.test_dataloader())
+    windows = torch.cat([batch for loader in loaders for batch, _ in loader])
+    assert windows.shape == (108, 1, 141) and (windows.argmax(2) == 70).all()

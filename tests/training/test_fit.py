@@ -59,7 +59,8 @@ def test_nothing_is_overwritten_unless_asked(recipe, cli, tmp_path):
     cli(*command, tmp_path / "mon essai é")
     assert "--overwrite" in cli(*command, tmp_path / "mon essai é", code=2)
     assert cli(*command, tmp_path / "mon essai é", "--overwrite", "--model.width", 2)["parameters"] < 2000
-    assert "holds other files" in cli(*command, tmp_path, "--overwrite", code=2)
+    write(tmp_path / "config.yaml", "mine")
+    assert "config.yaml of something else" in cli(*command, tmp_path, "--overwrite", code=2)
 
 
 def test_ckpt_path_gives_more_epochs(fitted, recipe, cli, tmp_path):

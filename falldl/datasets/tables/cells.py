@@ -6,7 +6,26 @@ import re
 from collections.abc import Iterable
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
-MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "#n/a", "-", "inf", "-inf", "+inf", "infinity", "-infinity"}
+MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "null",
+    "none",
+    "#n/a",
+    "#div/0!",
+    "#value!",
+    "#num!",
+    "#ref!",
+    "-",
+    "inf",
+    "-inf",
+    "+inf",
+    "infinity",
+    "-infinity",
+}
 NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+({re.escape(mark)}\d*)?")

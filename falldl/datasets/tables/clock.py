@@ -54,9 +54,10 @@ class TextClock:
         from pyarrow import compute
 
         parts = compute.extract_regex(cells, TIME_TEXT)
-        if parts.null_count:
-            cell = cells.filter(parts.is_null())[0].as_py()
-            raise FalldlError(f"{cell[:40]!r} in its time column is not a time. Correct or delete that line")
+        if parts.null_count:  # rows without a time, which the table reports
+            timed, seconds = np.array(parts.is_valid()), np.full(len(cells), np.nan)
+            seconds[timed] = self.by_pattern(cells.filter(timed)) if timed.any() else []
+            return seconds
 
         def number(name: str) -> np.ndarray:
             digits = compute.replace_substring_regex(parts.field(name), r"^\+|^$", "0")

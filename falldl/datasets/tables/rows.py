@@ -10,7 +10,7 @@ from pyarrow import csv
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import in_threads
-from falldl.datasets.tables.cells import split, to_number
+from falldl.datasets.tables.cells import MISSING, split, to_number
 from falldl.datasets.tables.layout import Layout, used
 
 Columns = dict[int, Any]  # a float array, or an Arrow array of text
@@ -63,7 +63,7 @@ class Rows:
         layout, numbers, texts = self.layout, [], []
         for number, line in enumerate(block.decode("utf-8", "replace").split("\n"), self.line + 1):
             cells = split(line, layout.separator)
-            if not any(cells) or (line.lstrip().startswith(("#", "//", "%")) and "#N/A" not in line):
+            if not any(cells) or (line.lstrip().startswith(("#", "//", "%")) and cells[0].lower() not in MISSING):
                 continue
             try:
                 numbers.append(self.parse_row(cells))

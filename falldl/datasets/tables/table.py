@@ -86,7 +86,8 @@ class Table:
 
     def choose_clock(self, clocks: list[int], texts: list[int], sample: Columns) -> None:
         """Of the columns that advance, take the one with the finest steps."""
-        options = {c: TextClock()(sample[c]) if c in texts else sample[c][np.isfinite(sample[c])] for c in clocks}
+        options = {c: TextClock()(sample[c]) if c in texts else sample[c] for c in clocks}
+        options = {column: times[np.isfinite(times)] for column, times in options.items()}
         running = [column for column, times in options.items() if choices.advances(times)]
         self.clock: list[int] = []
         self.time_unit = ""
@@ -163,7 +164,7 @@ class Table:
                 f"it holds no gravity: averaged over a second, its axes come to nothing. {choices.NO_GRAVITY}"
             )
         raise FalldlError(
-            f"at rest it reads {force:.4g}, which is 1 g in none of g, mg and m/s2. Convert the counts to g"
+            f"at rest it reads {force:.4g}, which is 1 g in none of g, mg and m/s2. Convert counts to g, or set --units"
         )
 
     @property
@@ -171,7 +172,7 @@ class Table:
         layout, kind = self.layout, self.source.kind
         axes = " + ".join(", ".join(map(layout.name, axes.columns)) for axes in self.axes)
         axes += f" plus {self.gravity_file.path.name}" if self.gravity_file else ""
-        time = f"time from {layout.name(self.clock[-1])} ({self.time_unit})" if self.clock else "no clock"
+        time = f"time from {layout.name(self.clock[-1])} ({self.time_unit})" if self.clock else "evenly spaced rows"
         text = f", {self.source.encoding}, separator {layout.separator!r}" * ("text" in kind)
         text += ", decimal comma" * (layout.marks[self.axes[0].columns[0]] == ",")
         return f"{kind}{text}; axes {axes} in {self.units}; {time}; {self.rate_hz:.3g} Hz"

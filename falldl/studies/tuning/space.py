@@ -59,8 +59,10 @@ def dotted(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def search_space(config: Config, tune: Tune, native_hz: float) -> tuple[dict[str, BaseDistribution], dict[str, Any]]:
     """Return the distributions, and the recipe's own values. The defaults stretch to hold those."""
     own = flatten(config.to_recipe()) | {"data.rate_hz": config.data.rate_hz or native_hz}
-    rates = [rate for rate in RATES_HZ if rate < own["data.rate_hz"]]
-    defaults = {"data.half_width_s": HALF_WIDTHS_S, "data.rate_hz": rates} | MODELS[config.model["name"]].search_space
+    defaults = {"data.half_width_s": HALF_WIDTHS_S, "data.rate_hz": RATES_HZ} | MODELS[
+        config.model["name"]
+    ].search_space
+    defaults["data.rate_hz"] = [rate for rate in defaults["data.rate_hz"] if rate <= native_hz]
     space = {key: stretched(values, own[key]) for key, values in defaults.items()}
     space = {key: values for key, values in (space | tune.space).items() if values is not None}
     distributions = {key: distribution(key, values, own.get(key)) for key, values in space.items()}

@@ -19,7 +19,7 @@ from falldl.studies.tuning.space import Tune, search_space
 from falldl.studies.tuning.trial import Sweep, run_trial
 from falldl.studies.workers import Failure, Workers
 from falldl.training.config import Config
-from falldl.training.folds import Folds, open_datasets
+from falldl.training.folds import Folds, native_rate, open_datasets
 from falldl.training.trainer import fit_detector
 
 FORMAT_VERSION = 1
@@ -35,7 +35,7 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
         raise FalldlError(
             "tune scores trials on falls and ADLs, and this data lacks one of them. Choose another dataset."
         )
-    space, own = search_space(config, settings, folds.spec.rate_hz)
+    space, own = search_space(config, settings, native_rate(list(folds.datasets.values()), folds.positions))
     name = f"{config.model['name']}-{'+'.join(config.data.dataset)}"
     sweep = Sweep(config, settings, space, name, storage or str((out / JOURNAL).absolute()), folds.data_hashes)
     identity = {
@@ -44,14 +44,14 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
         "space": {key: report.describe(spread) for key, spread in space.items()},
         "data": folds.data_hashes,
     }
-    with working_in(out, (MANIFEST, JOURNAL)):
+    with working_in(out, (MANIFEST,), (JOURNAL, "best.yaml", "trials.csv", "report.html")):
         earlier: dict[str, Any] = (
             read_json(out / MANIFEST) if (out / MANIFEST).exists() else {"format_version": FORMAT_VERSION}
         )
         check_format(earlier.get("format_version"), FORMAT_VERSION, out / MANIFEST)
+        write_json(out / MANIFEST, earlier)
         mend_journal(out / JOURNAL)
         study = resume(sweep, identity, own)
-        write_json(out / MANIFEST, earlier)
         done = len(counted(study))
         note(f"{name}: {done} of {settings.trials} trials done")
         slots = range(len(study.trials), len(study.trials) + settings.trials - done)
@@ -69,7 +69,7 @@ def tune_each(config: Config, names: Sequence[str], out: Path, workers: Workers,
     configs = [config.changed({"data.dataset": name}) for name in names]
     for one in configs:
         open_datasets(one)  # a missing one fails now, not after the other sweeps
-    with working_in(out, ("sweeps.json",)):
+    with working_in(out, ("sweeps.json",), ("winners.csv", "report.html")):
         write_json(out / "sweeps.json", {"format_version": FORMAT_VERSION, "datasets": list(names)})
         sweeps = [tune(one, out / "+".join(one.data.dataset), workers, storage) for one in configs]
         report.write_comparison(out, sweeps)
