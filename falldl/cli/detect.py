@@ -63,11 +63,10 @@ def run(args: Namespace) -> dict[str, Any]:
     quality = stream.quality()
     for repair in table.repairs:
         warn(repair)
-    if quality["lost_samples"] or quality["gaps"]:
-        warn(
-            "{lost_samples} samples are empty, NaN, all zero or out of order; "
-            "{gaps} gaps cover {gap_seconds:.1f} s. No fall can be seen in a gap.".format(**quality)
-        )
+    if quality["lost_samples"]:
+        warn(f"{quality['lost_samples']} samples are empty, NaN, all zero or out of order")
+    if quality["gaps"]:
+        warn(f"no fall can be seen in the gaps, which cover {quality['gap_seconds']:.1f} s ({quality['gaps']}×)")
     if args.plot:
         plots.save(plots.alarms(*envelope.curves(), alarms, Path(args.file).name), args.plot)
         note(f"Wrote {args.plot}")

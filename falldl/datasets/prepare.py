@@ -45,8 +45,9 @@ def prepare(
         log, cached = Log(), readable_cache(name)
         if isinstance(source, Path):
             if cached and cached.origin.get("source") == str(source):
-                hints = hints or cached.origin["hints"]
-                if not force and hints == cached.origin["hints"] and not is_stale(cached):
+                earlier = cached.origin.get("hints", {})
+                hints = hints or earlier
+                if not force and hints == earlier and not is_stale(cached):
                     return cached
             recordings, origin = read_source(name, source, hints, log)
         else:

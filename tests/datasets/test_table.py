@@ -99,6 +99,7 @@ REFUSED = {
     "save it with semicolons": CLEAN.replace(".", ","),
     "runs backwards": text("time,x,y,z", TIMES[::-1], SAMPLES),
     "mix several sensors": text("time,sensor,x,y,z", TIMES, ["acc", "gyro"] * (ROWS // 2), SAMPLES),
+    "see Sensor Type": text("time,x,y,z,Sensor Type", TIMES, SAMPLES, np.arange(ROWS) // 590),
     "line of over 64 kB": "time,x,y,z\n" + "1" * 200_000,
     "expands more than": gzip.compress(CLEAN.encode() + b"\n" * (20 << 20)),
     "cannot be read": gzip.compress(CLEAN.encode())[:-500],

@@ -17,6 +17,8 @@ from falldl.datasets.tables.rows import Columns
 from falldl.signals.windows import smv
 
 NO_GRAVITY = "Falls are told by the change of posture, so export the acceleration with gravity"
+SENSOR_COLUMN = re.compile(r"(sensor|device)[ _]?(type|id|name)?")
+SENSOR_VALUE = re.compile(r"([\w.]*[_.])?(acc|accel\w*|gyr|gyro\w*|mag|magnet\w*)", re.I)
 OTHER_FILE = re.compile(r"(gravity|gyroscope|magnetometer|orientation)(uncalibrated)?", re.I)
 
 
@@ -30,7 +32,6 @@ def is_text_clock(layout: Layout, column: int) -> bool:
 
 def axis_candidates(layout: Layout, hints: Hints, path: Path) -> list[Axes]:
     """List what might be the axes. Without a header they are chosen later, from the numbers."""
-    refuse_mixed_sensors(layout)
     if hints.columns:
         columns = tuple(layout.column(name) for name in hints.columns.split(","))
         if len(set(columns)) != 3 or len(columns) != 3:
@@ -47,12 +48,22 @@ def axis_candidates(layout: Layout, hints: Hints, path: Path) -> list[Axes]:
     return found
 
 
-def refuse_mixed_sensors(layout: Layout) -> None:
-    for column in range(layout.width):
-        kinds = {cell.lower() for cell in layout.values(column)}
-        if any("acc" in kind for kind in kinds) and any(re.search("gyr|mag|grav", kind) for kind in kinds):
+def sensor_columns(layout: Layout) -> list[int]:
+    """Find the columns that say which sensor a row is from, by their name or their values."""
+    return [
+        column
+        for column in range(layout.width)
+        if SENSOR_COLUMN.fullmatch(names.words(layout.name(column)))
+        or any(SENSOR_VALUE.fullmatch(cell) for cell in layout.values(column))
+    ]
+
+
+def refuse_mixed_sensors(layout: Layout, columns: Columns, seen: dict[int, set[str]]) -> None:
+    for column, kinds in seen.items():
+        kinds |= {kind.strip() for kind in columns[column].unique().to_pylist()} - {""}
+        if len(kinds) > 1:
             raise FalldlError(
-                f"its rows mix several sensors (see {layout.name(column)}). Keep the accelerometer's rows only"
+                f"its rows mix several sensors (see {layout.name(column)}). Keep one accelerometer's rows"
             )
 
 

@@ -74,10 +74,12 @@ class Table:
         texts = [column for column in clocks if choices.is_text_clock(layout, column)]
         dates = [date for column in texts for date in choices.date_column(layout, column)]
         numeric = (taken or choices.numeric_columns(layout)) + [column for column in clocks if column not in texts]
+        sensors = {c: set[str]() for c in choices.sensor_columns(layout) if c not in numeric + texts}
         if not numeric or not (
-            sample := next(Rows(layout, numeric, texts + dates, self.source.live).read([self.head]), None)
+            sample := next(Rows(layout, numeric, texts + dates + [*sensors], self.source.live).read([self.head]), None)
         ):
             raise FalldlError("it has no samples under its header. Check the file")
+        choices.refuse_mixed_sensors(layout, sample, sensors)
         self.choose_clock(clocks, texts, sample)
         candidates = candidates or [choices.unnamed_axes(layout, sample, self.clock[-1] if self.clock else None)]
         self.rate_hz, self.bursty = self.measure_rate(sample, candidates[0])
@@ -183,9 +185,11 @@ class Table:
 
     def chunks(self) -> Iterator[Chunk]:
         axes, is_text = [column for axes in self.axes for column in axes.columns], self.time_unit == "text"
-        rows = Rows(self.layout, axes + self.clock * (not is_text), self.clock * is_text, self.source.live)
+        sensors = {c: set[str]() for c in choices.sensor_columns(self.layout) if c not in axes + self.clock}
+        rows = Rows(self.layout, axes + self.clock * (not is_text), self.clock * is_text + [*sensors], self.source.live)
         clock, timeline, untimed = self.new_clock(), Timeline(self.rate_hz, self.bursty), 0
         for columns in rows.read(itertools.chain([self.head], self.blocks)):
+            choices.refuse_mixed_sensors(self.layout, columns, sensors)
             samples = (self.raw_samples(columns) / UNITS_PER_G[self.units]).astype(np.float32)
             if not self.clock:
                 yield samples, None
@@ -196,7 +200,7 @@ class Table:
         if self.bursty:
             yield timeline.flush()[::-1]
         self.repairs += [f"left out {untimed} rows without a time"] * bool(untimed)
-        self.repairs += [f"its clock jumps back {timeline.resets} times; time was counted on"] * bool(timeline.resets)
+        self.repairs += [f"time was counted on where its clock jumps back ({timeline.resets}×)"] * bool(timeline.resets)
         self.repairs += [f"left out the end of the file, where {problem}" for problem in rows.unreadable[:1]]
 
 

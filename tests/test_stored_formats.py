@@ -1,0 +1,57 @@
+"""Files stored by a release must open, whole, in every later one. Never rewrite a folder in fixtures/."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import falldl
+from tests.helpers import read_csv
+
+RELEASES = sorted((Path(__file__).parent / "fixtures").glob("format_*"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def stored(request, tmp_path, monkeypatch):
+    folder = shutil.copytree(request.param, tmp_path / "stored")
+    monkeypatch.setenv("FALLDL_DATA", str(folder))
+    return folder
+
+
+def test_the_cache_opens(stored):
+    recordings = list(falldl.load_dataset("tiny"))
+    assert (len(recordings), sum(r.activity.is_fall for r in recordings), recordings[0].samples.shape) == (
+        45,
+        15,
+        (100, 3),
+    )
+
+
+@pytest.mark.parametrize("run", ["run", "run_forest"])
+def test_a_run_gives_its_scores_and_exports(run, stored):
+    scores = json.loads((stored / run / "metrics.json").read_text())["test"]
+    assert all(falldl.evaluate(stored / run)[key] == pytest.approx(scores[key]) for key in ("tp", "fp", "auc"))
+    assert falldl.export_model(stored / run, stored / "again", max_drop=1)["fp32"]["tp"] == scores["tp"]
+
+
+@pytest.mark.parametrize("name", ["model.onnx", "model.int8.onnx", "personal.onnx"])
+def test_an_export_gives_its_scores(name, stored):
+    model = falldl.load_model(stored / "export" / name)
+    windows = falldl.cut_windows(falldl.load_dataset("tiny"), model.spec)
+    assert model.score(windows.x) == pytest.approx(
+        np.array(json.loads((stored / "scores.json").read_text())[name]), abs=0.02
+    )
+    if name != "model.onnx":
+        assert falldl.export_model(stored / "export" / name, stored / "c", format="c")["c"]["arena_bytes"]
+
+
+def test_a_sweep_goes_on(stored, cli):
+    before = read_csv(stored / "sweep/trials.csv")
+    assert cli("tune", "--config", stored / "run/config.yaml", "--out", stored / "sweep", "--trials", 3)["trials"] == 3
+    assert read_csv(stored / "sweep/trials.csv")[:2] == before
+
+
+def test_a_study_keeps_its_cell(stored, cli):
+    assert cli("study", "--config", stored / "run/config.yaml", "--out", stored / "study")["computed"] == 0
