@@ -8,6 +8,7 @@ data:
   position: waist
   split: none
   validation: 0.2
+  min_turn_deg: 40
   trigger_negatives: 3
   balance: activities
   epoch_windows: 8192
@@ -27,7 +28,6 @@ model:
   name: portable
   lr: 1e-2
   weight_decay: 0.05
-  threshold: 0.6
 trainer:
   max_epochs: 30
   keep: last

@@ -5,6 +5,7 @@ data:
   half_width_s: 2.5
   rate_hz: 25
   validation: 0.1
+  min_turn_deg: 40
   trigger_negatives: 3
   balance: activities
   epoch_windows: 8192
@@ -24,7 +25,6 @@ model:
   name: portable
   lr: 1e-2
   weight_decay: 0.05
-  threshold: 0.6
 trainer:
   max_epochs: 20
   keep: last

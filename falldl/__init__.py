@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from falldl.datasets.windows import Windows as Windows
     from falldl.datasets.windows import cut_windows as cut_windows
     from falldl.export.folder import export_model as export_model
+    from falldl.export.loading import load_model as load_model
     from falldl.models.network import Classifier as Classifier
     from falldl.models.registry import register_model as register_model
     from falldl.runtime.stream import Alarm as Alarm
     from falldl.runtime.stream import Stream as Stream
     from falldl.signals.windows import WindowSpec as WindowSpec
     from falldl.studies.evaluation import evaluate as evaluate
-    from falldl.studies.evaluation import load_model as load_model
     from falldl.training.datamodule import WindowDataModule as WindowDataModule
     from falldl.training.fit import fit as fit
     from falldl.training.run import Run as Run
@@ -50,7 +50,7 @@ _HOMES = {
     "Stream": "runtime.stream",
     "WindowSpec": "signals.windows",
     "evaluate": "studies.evaluation",
-    "load_model": "studies.evaluation",
+    "load_model": "export.loading",
     "WindowDataModule": "training.datamodule",
     "fit": "training.fit",
     "Run": "training.run",

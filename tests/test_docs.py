@@ -19,7 +19,7 @@ from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
 from falldl.datasets.registry import BUILT_IN, READERS
 from falldl.models.registry import MODELS
-from falldl.studies import study
+from falldl.studies import study, transfer
 from falldl.training.config import Augment, Config, Data, Training, load_config
 from tests.datasets.layouts import sisfall_text
 from tests.helpers import small_recordings, table, trial, write
@@ -41,7 +41,8 @@ def quick(data, tmp_path, monkeypatch):
     parse, plan = Config.parse, study.plan
     short = {"trainer.max_epochs": 1, "data.epoch_windows": 64, "data.folds": 2, "tune.trials": 2, "tune.folds": 2}
     monkeypatch.setattr(Config, "parse", lambda recipe: parse(override(recipe, short)))
-    monkeypatch.setattr(study, "plan", lambda *given: one_of_each(plan(*given)))
+    for module in (study, transfer):
+        monkeypatch.setattr(module, "plan", lambda *given: one_of_each(plan(*given)))
     monkeypatch.chdir(tmp_path)
 
 

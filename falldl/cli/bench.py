@@ -1,7 +1,6 @@
 """Measure what a model costs on this machine, or on a Cortex-M4."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from falldl.cli import options
@@ -16,16 +15,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.runtime.model import ExportedModel
+    from falldl.export.loading import load_exported
 
     if not (1 <= args.runs <= 10_000_000 and args.clock_mhz > 0):
         raise FalldlError("--runs is from 1 to 10,000,000, and --clock-mhz is above 0.")
-    if args.model != "builtin" and Path(args.model).is_dir():
-        from falldl.export.folder import convert_run
-
-        model = list(convert_run(Path(args.model), max_drop=1)[0].values())[-1]  # int8, where there is one
-    else:
-        model = ExportedModel.load(args.model)
+    model = load_exported(args.model)
     if args.target == "host":
         from falldl.export.latency import measure_latency
 

@@ -26,9 +26,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> dict[str, Any]:
     from falldl.datasets.tables.table import Table
+    from falldl.export.loading import load_model
     from falldl.runtime.stream import Alarm, Stream
     from falldl.signals.envelope import Envelope
-    from falldl.studies.evaluation import load_model
 
     if args.plot:
         from falldl.reports import plots
@@ -36,7 +36,8 @@ def run(args: Namespace) -> dict[str, Any]:
         plots.picture_format(args.plot)
     model = load_model(args.model)
     model.threshold = model.threshold if args.threshold is None else args.threshold
-    table, alarms = Table(args.file, options.table_hints(args)), list[Alarm]()
+    table = Table(args.file, options.table_hints(args))
+    alarms: list[Alarm] = []
     note(f"Read as {table.inferred}")
     if table.rate_hz < model.spec.rate_hz / 2:
         warn(f"{table.rate_hz:g} Hz is far below the model's {model.spec.rate_hz:g} Hz, so impacts may be missed")
@@ -76,4 +77,4 @@ def run(args: Namespace) -> dict[str, Any]:
 
 def show(result: dict[str, Any]) -> None:
     count = len(result["events"])
-    print(f"{count or 'No'} fall{'s' * (count != 1)} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")
+    print(f"{count or 'No'} fall{'' if count == 1 else 's'} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")

@@ -25,10 +25,10 @@ def run(args: Namespace) -> dict[str, Any]:
 
     from falldl.common.files import write_bytes
     from falldl.datasets.tables.table import Table
+    from falldl.export.loading import load_exported
     from falldl.runtime.model import ExportedModel
     from falldl.runtime.personal import personalize
     from falldl.runtime.stream import Peak, Scanner
-    from falldl.studies.evaluation import load_exported
 
     model = load_exported(args.model)
     if args.out.exists():
@@ -37,7 +37,7 @@ def run(args: Namespace) -> dict[str, Any]:
         except FalldlError:
             replaceable = False
         if not replaceable or Path(args.model).resolve() != args.out.resolve():
-            update = f", or update it with --model {args.out}" * bool(replaceable)
+            update = f", or update it with --model {args.out}" if replaceable else ""
             raise FalldlError(f"{args.out} exists. Choose another --out{update}.")
 
     def peaks() -> Iterator[list[Peak]]:

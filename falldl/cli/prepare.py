@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 from falldl.cli import options
@@ -59,17 +60,19 @@ def show(result: dict[str, Any]) -> None:
             for position, counts in result["positions"].items()
         ]
     )
-    lines = [f"Skipped {entry['file']}: {entry['reason']}" for entry in result["skipped"][:LISTED]]
+    print(*map(printable, findings(result)), f"Cache: {result['cache']}", sep="\n")
+
+
+def findings(result: dict[str, Any]) -> Iterator[str]:
+    for entry in result["skipped"][:LISTED]:
+        yield f"Skipped {entry['file']}: {entry['reason']}"
     if result["skipped"]:
-        lines.append(
-            f"{len(result['skipped'])} skipped in all" + "; --json lists them" * (len(result["skipped"]) > LISTED)
-        )
+        yield f"{len(result['skipped'])} skipped in all; --json lists every one"
     for title, entries in (("Repaired", result["repaired"]), ("Read", result["inferred"])):
         files = defaultdict(list)
         for entry in entries:
             files[entry["reason"]].append(entry["file"])
-        for reason, names in list(files.items())[:LISTED]:
-            lines.append(f"{title} {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {reason}")
+        for reason, (first, *others) in list(files.items())[:LISTED]:
+            yield f"{title} {first} and {len(others)} more: {reason}" if others else f"{title} {first}: {reason}"
     if ignored := result["ignored"]:
-        lines.append(f"Ignored {len(ignored)} other files, such as {ignored[0]}")
-    print(*map(printable, lines), f"Cache: {result['cache']}", sep="\n")
+        yield f"Ignored {len(ignored)} other files, such as {ignored[0]}"

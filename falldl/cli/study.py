@@ -29,7 +29,9 @@ def run(args: Namespace) -> dict[str, Any]:
 
 
 def show(result: dict[str, Any]) -> None:
-    best = [row | {"protocol": row["protocol"] + " *" * ("paper's" in row["caveats"])} for row in result["best"]]
+    best = [
+        row | {"protocol": f"{row['protocol']} *"} if "paper's" in row["caveats"] else row for row in result["best"]
+    ]
     labels = [key for key in LABELS if key in ("model", "test") or len({row[key] for row in best}) > 1]
     print_table(best, [*labels, "sensitivity", "specificity", "gmean", "f1", "auc"])
     caveats = (caveat for row in best for caveat in row["caveats"].split("; "))

@@ -1,16 +1,16 @@
-"""The export folder: ONNX files, C sources on request, and the check that they still work."""
+"""The export folder: ONNX files, C sources on request, and export.json."""
 
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from falldl import metrics
+from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.common.files import read_json, working_in, write_bytes, write_json
+from falldl.export.loading import is_run
 from falldl.runtime.model import FORMAT_VERSION, ExportedModel
 
 MANIFEST, UNFINISHED = "export.json", ".exporting"
+FILE_NAMES = {"fp32": "model.onnx", "int8": "model.int8.onnx"}
 
 
 def export_model(
@@ -32,15 +32,22 @@ def export_model(
     """
     if format not in ("onnx", "c") or not -1 <= max_drop <= 1:
         raise FalldlError("The format is onnx or c, and --max-drop is a fraction such as 0.005.")
-    folder, files, windows = Path(out).expanduser(), dict[str, bytes](), None
-    if model != "builtin" and Path(model).expanduser().is_dir():
-        exported, result, windows = convert_run(Path(model), max_drop)
+    result: dict[str, Any] = {"format_version": FORMAT_VERSION, "torch": None, "fp32": None, "int8": None}
+    windows = None
+    if is_run(model):
+        from falldl.export.conversion import compare, convert
+        from falldl.training.run import open_run
+
+        run = open_run(model)
+        fold = run.fold()
+        part = next(name for name in ("test", "validation", "train") if len(getattr(fold, name)))
+        exported, windows = convert(run, fold), getattr(fold, part)
+        result |= {"checked_on": part, **compare(run, exported, windows, max_drop), "provenance": run.provenance}
     else:
         given = ExportedModel.load(model)
         exported = {"int8" if b"QuantizeLinear" in given.content else "fp32": given}
-        result = {"torch": None, "fp32": None, "int8": None, "passed": True, "provenance": given.provenance}
-    for kind, one in exported.items():
-        files["model.onnx" if kind == "fp32" else "model.int8.onnx"] = one.content
+        result |= {"passed": True, "provenance": given.provenance}
+    files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}
     if format == "c":
         from falldl.export.c.host import parity
         from falldl.export.c.sources import generate
@@ -51,55 +58,28 @@ def export_model(
         files |= {f"c/{name}": text.encode() for name, text in sources.files.items()}
         result["c"] = {"arena_bytes": sources.arena_bytes}
         if windows is not None:
-            result["c"] |= parity(sources, exported["int8"], windows)
+            result["c"] |= parity(sources, exported["int8"], windows.x)
             result["passed"] &= result["c"].get("passed", True)
-    result = {"format_version": FORMAT_VERSION} | result | {"bytes": {name: len(data) for name, data in files.items()}}
-    with working_in(folder, (MANIFEST, UNFINISHED), files):
-        write_json(folder / UNFINISHED, {})
-        replace_files(folder, files)
-        write_json(folder / MANIFEST, result)
-        (folder / UNFINISHED).unlink()
+    result["bytes"] = {name: len(content) for name, content in files.items()}
+    write_folder(Path(out).expanduser(), files, result)
     return result
 
 
-def replace_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Write the new files, and remove those of an earlier export, which may be of another model."""
-    earlier = read_json(folder / MANIFEST).get("bytes", {}) if (folder / MANIFEST).exists() else {}
-    same_model = all((folder / n).exists() and (folder / n).read_bytes() == files[n] for n in files if ".onnx" in n)
-    for name, content in files.items():
-        write_bytes(folder / name, content)
-    for path in () if same_model else [*folder.glob("model*.onnx"), *folder.glob("c/*")]:
-        if (name := path.relative_to(folder).as_posix()) in earlier and name not in files:
-            path.unlink()
-
-
-def convert_run(path: Path, max_drop: float) -> tuple[dict[str, ExportedModel], dict[str, Any], np.ndarray]:
-    from falldl.export.graph import calibration_windows, quantise, to_onnx
-    from falldl.models.network import Network
-    from falldl.training.run import open_run
-
-    run = open_run(path)
-    graph, fold = to_onnx(run.detector, run.provenance), run.fold()
-    graphs = {"fp32": graph}
-    if isinstance(run.detector, Network):
-        graphs["int8"] = quantise(graph, calibration_windows(fold.train))
-    exported = {kind: ExportedModel(graph.SerializeToString()) for kind, graph in graphs.items()}
-    checked_on = next(part for part in ("test", "validation", "train") if len(getattr(fold, part)))
-    windows = getattr(fold, checked_on)
-    scores = {"torch": run.detector.score(windows.x)} | {kind: one.score(windows.x) for kind, one in exported.items()}
-    found = {kind: metrics.scores(windows.is_fall, score, run.detector.threshold) for kind, score in scores.items()}
-    key = "accuracy" if found["torch"]["gmean"] is None else "gmean"
-    drop = max(found["torch"][key] - found[kind][key] for kind in exported)
-    result = (
-        {"int8": None}
-        | found
-        | {
-            "checked_on": checked_on,
-            "max_score_difference": {kind: float(np.abs(scores[kind] - scores["torch"]).max()) for kind in exported},
-            "drop": drop,
-            "max_drop": max_drop,
-            "passed": drop <= max_drop,
-            "provenance": run.provenance,
-        }
-    )
-    return exported, result, windows.x
+def write_folder(folder: Path, files: dict[str, bytes], result: dict[str, Any]) -> None:
+    """Write an export, leaving no ONNX file of an earlier, other model beside it."""
+    with working_in(folder, (MANIFEST, UNFINISHED), [*files, *FILE_NAMES.values()]):
+        earlier = read_json(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
+        present = {name: (folder / name).read_bytes() for name in FILE_NAMES.values() if (folder / name).exists()}
+        same_model = any(files.get(name) == content for name, content in present.items())
+        write_json(folder / UNFINISHED, {})
+        for name, content in files.items():
+            write_bytes(folder / name, content)
+        if same_model:
+            result = earlier | {key: value for key, value in result.items() if value is not None}
+        else:
+            for name in present.keys() - files.keys():
+                (folder / name).unlink()
+            if kept := [name for name in earlier.get("bytes", {}) if name.startswith("c/") and name not in files]:
+                warn(f"{folder / kept[0]} is of an earlier model, and was left as it is")
+        write_json(folder / MANIFEST, result)
+        (folder / UNFINISHED).unlink()

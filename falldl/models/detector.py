@@ -21,6 +21,10 @@ Rule = float | Literal["gmean", "specificity", "false_alarms"]  # a threshold, o
 SearchSpace = dict[str, Any]  # a dotted key to a list of choices, or to {low, high, log}
 
 
+class Diverged(FalldlError):
+    """Training ran away to numbers that are not finite."""
+
+
 @dataclass(frozen=True)
 class Parts:
     """All that a detector may learn from.
@@ -90,7 +94,7 @@ class Detector(nn.Module):
             score = torch.cat([torch.empty(0), *(self(batch.to(device)).cpu() for batch in batches)]).numpy()
         self.train(was_training)
         if not np.isfinite(score).all():
-            raise FalldlError("The model diverged: its scores are not finite. Lower model.lr.")
+            raise Diverged("The model diverged: its scores are not finite. Lower model.lr.")
         return score
 
     def size(self) -> int:

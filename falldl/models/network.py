@@ -10,8 +10,7 @@ from torch import Tensor, nn
 from torchmetrics import MeanMetric
 from torchmetrics.classification import BinaryStatScores
 
-from falldl.common.errors import FalldlError
-from falldl.models.detector import Detector, Parts, SearchSpace
+from falldl.models.detector import Detector, Diverged, Parts, SearchSpace
 from falldl.signals.windows import WindowSpec
 
 WARM_UP = 0.2  # share of a one-cycle schedule
@@ -57,7 +56,7 @@ class Network(Detector, LightningModule):
                 summary[name] = float(metric.compute())
                 metric.reset()
         if not all(map(math.isfinite, summary.values())):
-            raise FalldlError(f"Training diverged in epoch {self.current_epoch + 1}. Lower model.lr.")
+            raise Diverged(f"Training diverged in epoch {self.current_epoch + 1}. Lower model.lr.")
         return summary
 
     def configure_optimizers(self) -> Any:

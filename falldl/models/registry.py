@@ -29,7 +29,7 @@ MODELS = Registry[type[Detector]](
         "forest": "falldl.models.trees:RandomForest",
         "adaboost": "falldl.models.trees:AdaBoost",
         "three_stage": "falldl.models.three_stage:ThreeStage",
-        "abbate": "falldl.models.three_stage:Abbate",
+        "abbate": "falldl.models.abbate:Abbate",
     },
 )
 

@@ -21,7 +21,8 @@ def correlations(table: np.ndarray) -> np.ndarray:
 
 def uncorrelated(table: np.ndarray) -> np.ndarray:
     """IANVS 2020: drop each feature that correlates above 0.9 with one already kept."""
-    related, kept = correlations(table) > MAX_CORRELATION, list[int]()
+    related = correlations(table) > MAX_CORRELATION
+    kept: list[int] = []
     for column in range(table.shape[1]):
         if not related[column, kept].any():
             kept.append(column)

@@ -60,7 +60,8 @@ def event_scores(model: Scorer, replays: list[Replay], threshold: float) -> dict
         alarms = raise_alarms(model, one.peaks, threshold)
         ordinary = sum(one.is_ordinary(alarm.time_s) for alarm in alarms)
         false_alarms, stray_alarms = false_alarms + ordinary, stray_alarms + len(alarms) - ordinary
-        for impact in [*one.impacts] or [None]:
+        cases: list[float | None] = [*one.impacts] if one.impacts else [None]
+        for impact in cases:
             near = [p for p in one.peaks if impact is None or abs(p.time_s - impact) <= TOLERANCE_S]
             hits = [alarm for alarm in alarms if alarm in near]
             is_fall.append(impact is not None)

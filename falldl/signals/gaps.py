@@ -6,6 +6,7 @@ import numpy as np
 
 from falldl.signals import grid
 
+MAX_TICKS = 1 << 20  # at a time, however sparse the samples
 RESTART_S = 10.0  # after a longer gap the signal is a new recording
 
 
@@ -70,8 +71,9 @@ class Regridder:
             if start or not resumed:
                 self.tick = max(self.tick, int(np.ceil(times[start] * self.rate_hz - 1e-4)))
             end = max(self.tick, grid.ticks_until(times[stop - 1] - 2e-4 / self.rate_hz, self.rate_hz))
-            ticks = np.arange(self.tick, end) / self.rate_hz
-            yield self.tick, grid.interpolate(times[start:stop], samples[start:stop], ticks, self.rate_hz)
+            for first in range(self.tick, end, MAX_TICKS):
+                ticks = np.arange(first, min(first + MAX_TICKS, end)) / self.rate_hz
+                yield first, grid.interpolate(times[start:stop], samples[start:stop], ticks, self.rate_hz)
             self.tick = end
 
     def flush(self) -> Iterator[tuple[int, np.ndarray]]:

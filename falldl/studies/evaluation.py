@@ -1,9 +1,9 @@
 """Testing one model: on its own test split or on any dataset, window by window or as a stream."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,33 +15,22 @@ from falldl.datasets.prepare import load_dataset
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
 from falldl.datasets.simulator import SIMULATED
-from falldl.datasets.windows import cut_windows, person_name
+from falldl.datasets.windows import Windows, cut_windows, person_name
+from falldl.export.loading import is_run
 from falldl.runtime import events
 from falldl.runtime.model import ExportedModel, Scorer, window_scores
 
-
-def is_run(model: str | Path) -> bool:
-    return model != "builtin" and Path(model).expanduser().is_dir()
-
-
-def load_model(model: str | Path = "builtin") -> Scorer:
-    """Load a run folder, an `.onnx` file, or `builtin`. Only a run folder needs torch."""
-    if is_run(model):
-        from falldl.training.run import open_run
-
-        return open_run(model).detector
-    return ExportedModel.load(model)
+if TYPE_CHECKING:
+    from falldl.training.run import Run
 
 
-def load_exported(model: str | Path) -> ExportedModel:
-    """Load a model as ONNX, converting a run folder in memory."""
-    if not is_run(model):
-        return ExportedModel.load(model)
-    from falldl.export.graph import to_onnx
-    from falldl.training.run import open_run
-
-    run = open_run(model)
-    return ExportedModel(to_onnx(run.detector, run.provenance).SerializeToString(), str(model))
+@dataclass
+class TestSet:
+    datasets: list[str]
+    positions: list[str]
+    caveats: list[str]
+    recordings: Iterable[Recording]
+    windows: Windows | None = None  # where a split has cut them already
 
 
 def evaluate(
@@ -63,65 +52,60 @@ def evaluate(
         rotate: Turn each recording by a random rotation first.
         budget: False alarms per hour; sets the threshold on a run's validation recordings.
     """
-    if mode not in ("window", "stream"):
-        raise FalldlError(f"The mode {mode!r} is neither window nor stream.")
-    recordings: Iterable[Recording] = ()
+    if mode not in ("window", "stream") or not (budget is None or budget >= 0):
+        raise FalldlError("The mode is window or stream, and a budget is zero or more false alarms per hour.")
+    scorer: Scorer
     if is_run(model):
         from falldl.training.folds import recordings_of
         from falldl.training.run import open_run
 
         run = open_run(model)
-        scorer: Scorer = run.detector
-        provenance = run.provenance
+        scorer = run.detector
         if budget is not None:
             scorer.threshold = events.threshold_for_budget(scorer, recordings_of(run.fold().validation), budget)
-    elif dataset is None or budget is not None:
-        ExportedModel.load(model)
-        need = "validation data for --budget. Give its run folder" if dataset else "test split. Add --dataset NAME"
-        raise FalldlError(f"{model} is an exported model, and has no {need}.")
+        tested = other_dataset(dataset, position, run.provenance) if dataset else own_split(run, position)
     else:
         scorer = exported = ExportedModel.load(model)
-        provenance = exported.provenance
-    if dataset is not None:
-        recordings, about = other_dataset(dataset, position, provenance)
-        windows = None
-    else:
-        windows = run.fold().test
-        windows = windows[np.isin(windows.info.position, as_names(position))] if position else windows
-        if not len(windows):
-            raise FalldlError(f"{model} has no test windows{' at that position' * bool(position)}. Add --dataset NAME.")
-        recordings = recordings_of(windows)
-        about = {
-            "dataset": "+".join(np.unique(windows.info.dataset)),
-            "position": "+".join(np.unique(windows.info.position)),
-        }
-        about["caveats"] = list(provenance.get("caveats", []))
-    recordings = rotated(recordings) if rotate else recordings
+        if not dataset:
+            raise FalldlError(f"{model} is an exported model, and has no test split. Add --dataset NAME.")
+        if budget is not None:
+            raise FalldlError(f"{model} is an exported model, and has no validation data for --budget. Give its run.")
+        tested = other_dataset(dataset, position, exported.provenance)
+    if rotate:
+        tested = replace(tested, recordings=rotated(tested.recordings), windows=None)
     if mode == "stream":
-        scores = stream_scores(scorer, recordings, about)
+        scores = stream_scores(scorer, tested)
     else:
-        scores = window_scores(scorer, cut_windows(recordings, scorer.spec) if rotate or windows is None else windows)
-    return scores | {"threshold": scorer.threshold, "mode": mode} | about
+        scores = window_scores(scorer, tested.windows or cut_windows(tested.recordings, scorer.spec))
+    names = {"dataset": "+".join(tested.datasets), "position": "+".join(tested.positions)}
+    return {**scores, "threshold": scorer.threshold, "mode": mode, **names, "caveats": tested.caveats}
 
 
-def other_dataset(
-    name: str, position: str | None, provenance: dict[str, Any]
-) -> tuple[Iterable[Recording], dict[str, Any]]:
+def own_split(run: "Run", position: str | None) -> TestSet:
+    from falldl.training.folds import recordings_of
+
+    windows = run.fold().test
+    if position:
+        windows = windows[np.isin(windows.info.position, as_names(position))]
+    if not len(windows):
+        raise FalldlError(f"{run.path} has no test windows at {position or 'any position'}. Add --dataset NAME.")
+    datasets, positions = sorted(set(windows.info.dataset)), sorted(set(windows.info.position))
+    return TestSet(datasets, positions, list(run.provenance.get("caveats", [])), recordings_of(windows), windows)
+
+
+def other_dataset(name: str, position: str | None, provenance: dict[str, Any]) -> TestSet:
     dataset, trained_at = load_dataset(name), provenance.get("positions", [])
     positions = choose_positions(as_names(position) or [p for p in trained_at if p in dataset.positions], [dataset])
     people = {person_name(dataset.name, entry["subject"]) for entry in dataset.index if entry["subject"]}
     seen = people & set(provenance.get("people_seen", []))
-    caveats = [SIMULATED] * (dataset.name == "simulated")
+    caveats = [SIMULATED] if dataset.name == "simulated" else []
     if seen or dataset.name in provenance.get("datasets", []):
         who = f"{len(seen)} of these {len(people)} subjects" if seen else "this dataset"
         caveats.append(f"the model was trained on {who}, so the scores flatter it")
     if not set(positions) <= set(trained_at):
-        caveats.append(
-            f"the model was trained at the {' and '.join(trained_at)}, and is tested at the {' and '.join(positions)}"
-        )
+        caveats.append(f"the model was trained at another position ({', '.join(trained_at)})")
     total = sum(entry["position"] in positions for entry in dataset.index)
-    about = {"dataset": dataset.name, "position": "+".join(positions), "caveats": caveats}
-    return track(dataset.recordings(positions), "Testing", total), about
+    return TestSet([dataset.name], positions, caveats, track(dataset.recordings(positions), "Testing", total))
 
 
 def rotated(recordings: Iterable[Recording]) -> Iterable[Recording]:
@@ -131,10 +115,10 @@ def rotated(recordings: Iterable[Recording]) -> Iterable[Recording]:
     return (replace(r, samples=r.samples @ Rotation.random(rng=rng).as_matrix()) for r in recordings)
 
 
-def stream_scores(model: Scorer, recordings: Iterable[Recording], about: dict[str, Any]) -> dict[str, Any]:
-    replays = [events.replay(model, recording) for recording in recordings]
+def stream_scores(model: Scorer, tested: TestSet) -> dict[str, Any]:
+    replays = [events.replay(model, recording) for recording in tested.recordings]
     if not replays:
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
-    if any(name in READERS and READERS[name].snippets for name in about["dataset"].split("+")):
-        about["caveats"].append("these recordings were cut around peaks, so false alarms per hour are overstated")
+    if any(name in READERS and READERS[name].snippets for name in tested.datasets):
+        tested.caveats.append("these recordings were cut around peaks, so false alarms per hour are overstated")
     return events.event_scores(model, replays, model.threshold) | {"curve": events.curve(model, replays)}

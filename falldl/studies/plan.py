@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from falldl.common.errors import FalldlError
+from falldl.common.files import digest
 from falldl.common.recipes import flatten, override
 from falldl.common.settings import Section
 from falldl.training.config import Config
@@ -53,10 +54,11 @@ class Cell:
     variant: dict[str, Any] = field(default_factory=dict)  # its values of the grid's keys
     study: Study = field(default_factory=Study)
 
-    def settings(self) -> dict[str, Any]:
-        """List all that decides its results."""
-        inner = self.study.model_dump(include={"search", "inner_split", "inner_folds", "metric"})
-        return self.config.to_recipe() | (inner if self.study.search else {})
+    def key(self, data_hashes: Mapping[str, str]) -> str:
+        """Hash all that decides its results."""
+        data, inner = self.config.data, {"search", "inner_split", "inner_folds", "metric"}
+        search = self.study.model_dump(include=inner) if self.study.search else {}
+        return digest([self.config.key(), search, [data_hashes[name] for name in data.dataset + data.test_dataset]])
 
     def __str__(self) -> str:
         data = self.config.data

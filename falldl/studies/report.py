@@ -10,11 +10,13 @@ from falldl.reports.page import Page, interval
 from falldl.studies.cell import Outcome
 from falldl.studies.plan import Cell
 from falldl.studies.statistics import MAX_CONDITIONS, compare
-from falldl.studies.tables import CONDITION, Row, Tables, grouped, mean
+from falldl.studies.tables import CONDITION, Row, Tables, grouped, mean, pick
 
 TABLES = ("results.csv", "summary.csv", "best.csv", "subjects.csv", "comparisons.csv")
 OUTPUTS = (*TABLES, "heat_map.png", "report.html")
 MAX_ACTIVITIES = 40
+SETTING = (*CONDITION, "settings")
+Namer = Callable[[Row], str]
 METRIC_NAMES = {"gmean": "G", "f1": "F1", "auc": "AUC"}
 
 
@@ -39,78 +41,81 @@ def write_results(
     return {"metric": tables.metric, "best": best, "summary": tables.cells}
 
 
-def namer(best: list[Row]) -> Callable[[Row], str]:
+def namer(best: list[Row]) -> Namer:
     """Name a condition by only what varies, with a star where a paper's looser protocol made it."""
     crosses = any(row["train"] != row["test"] for row in best)
     protocols = {row["protocol"] for row in best} - ({"transfer", "subject_kfold"} if crosses else set())
     keys = [key for key in ("model", "variant") if len({row[key] for row in best}) > 1]
-    keys += ["protocol"] * (len(protocols) > 1) + ["train"] * crosses
-    loose = {tuple(row[key] for key in CONDITION) for row in best if "paper's" in row["caveats"]}
+    if len(protocols) > 1:
+        keys.append("protocol")
+    if crosses:
+        keys.append("train")
+    loose = {pick(row, CONDITION) for row in best if "paper's" in row["caveats"]}
 
     def name(row: Row) -> str:
         words = ", ".join(filter(None, (row[key] for key in keys))) or row["model"]
-        return words + " *" * (tuple(row[key] for key in CONDITION) in loose)
+        return f"{words} *" if pick(row, CONDITION) in loose else words
 
     return name
 
 
 def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[Row]:
-    name, metric, title = namer(best), tables.metric, METRIC_NAMES[tables.metric]
-    crosses = any(row["train"] != row["test"] for row in best)
-    heat = comparisons.heat_map(
-        {(name(row), f"{row['test']} {row['position']}"): row[metric] for row in best},
-        f"{title}, by training set" if crosses else title,
-    )
-    plots.save(heat, out / "heat_map.png")
-    page.section(
-        "Scores", "Means over seeds. A star marks a paper's protocol. Intervals come from resampling whole subjects."
-    )
-    page.figure(heat, f"Heat map of {title}")
-    page.table(
-        [
-            {"condition": name(row)}
-            | {key: row[key] for key in ("test", "position", "sensitivity", "specificity", "gmean")}
-            | {
-                "95 % interval of G": interval([row["gmean_low"], row["gmean_high"]]),
-                "f1": row["f1"],
-                "auc": row["auc"],
-            }
-            | ({"best settings": row["settings"]} if any(other["settings"] for other in best) else {})
-            for row in best
-        ]
-    )
-    winners = {tuple(row[key] for key in (*CONDITION, "settings")) for row in best}
-    subjects, activities = (
-        [row for row in rows if tuple(row[key] for key in (*CONDITION, "settings")) in winners]
-        for rows in (tables.subjects, tables.activities)
-    )
-    pairs = [
-        pair for rows in grouped(subjects, ("test", "position")) for pair in add_subjects(page, rows, name, metric)
-    ]
-    page.section("Errors by activity", f"The {MAX_ACTIVITIES} with the most errors, summed over folds and seeds.")
-    errors = [
-        {
-            "condition": name(rows[0]),
-            "test": rows[0]["test"],
-            "position": rows[0]["position"],
-            "activity": rows[0]["name"],
-        }
-        | {key: sum(row[key] for row in rows) for key in ("missed", "false_alarms")}
-        | {"trials": rows[0]["falls"] + rows[0]["adls"]}
-        for rows in grouped(activities, (*CONDITION, "name"))
-    ]
-    page.table(sorted(errors, key=lambda row: -row["missed"] - row["false_alarms"])[:MAX_ACTIVITIES])
-    page.section("Size against quality")
-    points = {
-        rows[0]["model"]: [(r["size"], r[metric]) for r in rows if r[metric] is not None]
+    """Show each condition at its best settings. Returns the pairwise comparisons."""
+    name, metric = namer(best), tables.metric
+    winners = {pick(row, SETTING) for row in best}
+    add_scores(page, best, name, metric, out)
+    pairs = []
+    for rows in grouped((row for row in tables.subjects if pick(row, SETTING) in winners), ("test", "position")):
+        pairs += add_subjects(page, rows, name, metric)
+    add_activities(page, [row for row in tables.activities if pick(row, SETTING) in winners], name)
+    sizes = {
+        rows[0]["model"]: [(row["size"], row[metric]) for row in rows if row[metric] is not None]
         for rows in grouped(best, ("model",))
     }
-    page.figure(comparisons.scatter(points, "parameters or stored numbers", title, log_x=True), "Size against quality")
+    page.section("Size against quality")
+    figure = comparisons.scatter(sizes, "parameters or stored numbers", METRIC_NAMES[metric], log_x=True)
+    page.figure(figure, "Size against quality")
     return pairs
 
 
-def add_subjects(page: Page, rows: list[Row], name: Callable[[Row], str], metric: str) -> list[Row]:
-    test = f"{rows[0]['test']} {rows[0]['position']}"
+def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path) -> None:
+    title = METRIC_NAMES[metric]
+    if any(row["train"] != row["test"] for row in best):
+        title += ", by training set"
+    heat = comparisons.heat_map({(name(row), test_set(row)): row[metric] for row in best}, title)
+    plots.save(heat, out / "heat_map.png")
+    page.section("Scores", "Means over seeds. A star marks a paper's protocol. Intervals resample whole subjects.")
+    page.figure(heat, f"Heat map of {title}")
+    rest = ("f1", "auc", "settings") if any(row["settings"] for row in best) else ("f1", "auc")
+    page.table(
+        [
+            {"condition": name(row), "test": test_set(row)}
+            | {key: row[key] for key in ("sensitivity", "specificity", "gmean")}
+            | {"95 % interval of G": interval([row["gmean_low"], row["gmean_high"]])}
+            | {key: row[key] for key in rest}
+            for row in best
+        ]
+    )
+
+
+def add_activities(page: Page, activities: list[Row], name: Namer) -> None:
+    errors = [
+        {"condition": name(first), "test": test_set(first), "activity": first["name"]}
+        | {key: sum(row[key] for row in (first, *more)) for key in ("missed", "false_alarms")}
+        | {"trials": sum(row["falls"] + row["adls"] for row in (first, *more))}
+        for first, *more in grouped(activities, (*CONDITION, "name"))
+    ]
+    errors.sort(key=lambda row: -row["missed"] - row["false_alarms"])
+    page.section("Errors by activity", f"The {MAX_ACTIVITIES} with the most errors, summed over folds and seeds.")
+    page.table([row for row in errors[:MAX_ACTIVITIES] if row["missed"] or row["false_alarms"]])
+
+
+def test_set(row: Row) -> str:
+    return f"{row['test']} {row['position']}"
+
+
+def add_subjects(page: Page, rows: list[Row], name: Namer, metric: str) -> list[Row]:
+    test = test_set(rows[0])
     conditions = {
         name(group[0]): {
             seeds[0]["subject"]: mean(r[metric] for r in seeds) or 0.0 for seeds in grouped(group, ("subject",))

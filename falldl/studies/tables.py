@@ -10,6 +10,7 @@ from falldl import metrics
 from falldl.common.files import to_json
 from falldl.studies.cell import Outcome, pooled_scores
 from falldl.studies.plan import Cell, label
+from falldl.training.folds import LEAKS
 
 Row = dict[str, Any]
 CONDITION = ("model", "protocol", "train", "variant", "test", "position")
@@ -42,7 +43,7 @@ class Tables:
                 if metrics.has_both_classes((own := rows[rows.person == person]).is_fall):
                     self.subjects.append(key | {"subject": str(person), self.metric: pooled_scores(own)[self.metric]})
             errors = metrics.errors_by(rows.activity, rows.is_fall, rows.score >= rows.threshold)
-            self.activities += [key | row for row in errors if row["error_rate"]]
+            self.activities += [key | row for row in errors]
 
     def summarise(self, rows: np.recarray, outcome: Outcome) -> Row:
         bounds = metrics.intervals(rows.is_fall, rows.score >= rows.threshold, rows.person)
@@ -52,18 +53,16 @@ class Tables:
             for end, value in zip(("low", "high"), bounds[name] or (None, None))
         }
         notes, about = outcome.about["folds"], outcome.about
-        return (
-            pooled_scores(rows)
-            | limits
-            | {
-                "validation": mean(note["validation"].get(self.metric) for note in notes),
-                "size": round(np.mean([note["size"] for note in notes])),
-                "folds": len(notes),
-                "window": about["window"],
-                "seconds": round(about["seconds"], 1),
-                "caveats": "; ".join(about["caveats"]),
-            }
-        )
+        return {
+            **pooled_scores(rows),
+            **limits,
+            "validation": mean(note["validation"].get(self.metric) for note in notes),
+            "size": round(np.mean([note["size"] for note in notes])),
+            "folds": len(notes),
+            "window": about["window"],
+            "seconds": round(about["seconds"], 1),
+            "caveats": "; ".join(about["caveats"]),
+        }
 
     def headline(self) -> list[Row]:
         """Average over seeds, and keep each condition's best model settings.
@@ -78,7 +77,7 @@ class Tables:
                 | {"seeds": len(seeds)}
                 for seeds in grouped(candidates, ("settings",))
             ]
-            key = self.metric if "test ROC" in means[0]["caveats"] else "validation"
+            key = self.metric if LEAKS["threshold"] in means[0]["caveats"] else "validation"
             best.append(max(means, key=lambda row: row[key] or 0))
         return best
 
@@ -99,10 +98,14 @@ def identify(cell: Cell, test: str, position: str) -> Row:
     }
 
 
+def pick(row: Row, keys: Iterable[str]) -> tuple[Any, ...]:
+    return tuple(row[key] for key in keys)
+
+
 def grouped(rows: Iterable[Row], keys: Iterable[str]) -> list[list[Row]]:
     groups, keys = defaultdict(list), tuple(keys)
     for row in rows:
-        groups[tuple(row[key] for key in keys)].append(row)
+        groups[pick(row, keys)].append(row)
     return list(groups.values())
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from falldl.common.errors import unknown
+from falldl.common.files import digest
 from falldl.common.recipes import override, read_recipe
 from falldl.common.settings import Fraction, Names, Section
 from falldl.datasets.recording import MAX_RATE_HZ, POSITIONS
@@ -38,6 +39,7 @@ class Data(Section):
     channels: Literal["xyz", "smv"] = "xyz"
     resampler: Literal["lowpass", "average"] = "lowpass"
     min_std_g: float = Field(0, ge=0)
+    min_turn_deg: float = Field(0, ge=0, lt=180)
     split: str = "subject"
     folds: int = Field(5, ge=2, le=1000)
     validation: float = Field(0.25, ge=0, le=0.9)
@@ -70,6 +72,7 @@ class Training(Section):
     """`patience` and `keep` are falldl's own; the rest go to Lightning's Trainer."""
 
     max_epochs: int = Field(20, ge=1)
+    max_steps: int = Field(-1, ge=-1)
     patience: int | None = Field(None, ge=1)
     keep: Literal["best", "last"] = "best"
     accelerator: str = "auto"
@@ -80,7 +83,12 @@ class Training(Section):
     accumulate_grad_batches: int = Field(1, ge=1)
     gradient_clip_val: float | None = Field(None, gt=0)
     limit_train_batches: int | float | None = None
+    deterministic: bool | None = None
     enable_progress_bar: bool = True
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.devices != 1 or self.num_nodes > 1
 
 
 class Triggering(Section):
@@ -110,6 +118,13 @@ class Config(Section):
     def to_recipe(self) -> dict[str, Any]:
         """List every setting of one fit."""
         return self.model_dump(exclude={"study", "tune"})
+
+    def key(self) -> str:
+        """Hash the settings that are not defaults, so that a key added in a later release changes no hash."""
+        model = model_settings(self.model).model_dump(exclude_defaults=True)
+        return digest(
+            [self.model_dump(exclude={"model", "study", "tune"}, exclude_defaults=True), self.model["name"], model]
+        )
 
     def changed(self, changes: Mapping[str, Any]) -> "Config":
         return Config.parse(override(self.model_dump(), changes))

@@ -102,7 +102,7 @@ class EpochBatches:
 
 
 def draw_chances(info: np.recarray, balance: str) -> np.ndarray | None:
-    """Give each class of each dataset the same weight, and within it rare ADLs and near-falls more.
+    """Weigh the classes equally, datasets by the root of their size, and on request rare ADLs and near-falls more.
 
     Rare kinds of fall get no more: some, such as a slide down a wall, look like sitting down.
     """
@@ -114,8 +114,8 @@ def draw_chances(info: np.recarray, balance: str) -> np.ndarray | None:
         sizes = Counter(kinds)
         weights = np.array([sizes[kind] ** -0.5 for kind in kinds]) * np.where(info.near_fall, 3, 1)
         weights = np.where(info.is_fall, 1, weights * np.where(info.extra, 0.25, 1))
-    for dataset in np.unique(info.dataset):
+    for dataset, trials in zip(*np.unique(info.dataset[~info.extra], return_counts=True)):
         for side in (info.is_fall, ~info.is_fall):
             group = side & (info.dataset == dataset)
-            weights[group] /= weights[group].sum()
+            weights[group] *= np.sqrt(trials) / weights[group].sum() if group.any() else 0
     return weights / weights.sum()

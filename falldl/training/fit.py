@@ -10,13 +10,14 @@ from falldl.common.console import note, progress
 from falldl.common.errors import FalldlError
 from falldl.common.files import digest, read_json, working_in, write_csv, write_json
 from falldl.datasets.windows import Windows
-from falldl.models.detector import Detector
+from falldl.models.detector import Detector, Diverged
 from falldl.runtime.model import window_scores
+from falldl.training.checkpoints import epochs_in, read_checkpoint
 from falldl.training.config import Config, Recipe, load_config
 from falldl.training.folds import Fold, Folds
 from falldl.training.report import write_report
 from falldl.training.run import MANIFEST, Run, describe, write_model
-from falldl.training.trainer import Epoch, Session, fit_detector, is_main_process, read_checkpoint
+from falldl.training.trainer import Epoch, Session, fit_detector, is_main_process
 
 UNFINISHED, CHECKPOINT = "unfinished.json", "last.ckpt"
 OUTPUTS = (
@@ -57,20 +58,29 @@ def fit(
         raise FalldlError(f"{folder} already holds a run. Choose another --out, or pass --overwrite.")
     folds = Folds(settings)
     fold, started = folds[0], time.monotonic()
-    identity = digest([settings.to_recipe(), folds.data_hashes])
-    if not is_main_process():
+    identity = digest([settings.key(), folds.data_hashes])
+    if not is_main_process(settings):
         session.resume = session.resume or resumable(folder, identity)
         return Run(folder, fit_detector(settings, fold, session), {}, settings, {})
     with working_in(folder, (MANIFEST, UNFINISHED), OUTPUTS):
         begin(folder, identity, session, overwrite or own_checkpoint)
         note(f"{settings.model['name']} on {len(fold.train)} training windows of {folds.spec}")
-        detector = train_visibly(settings, fold, session)
-        results: dict[str, Any] = {
+        if len(folds) > 1:
+            note(f"This is the first of {len(folds)} folds; `falldl study` runs them all.")
+        try:
+            detector = train_visibly(settings, fold, session)
+        except Diverged:
+            (folder / CHECKPOINT).unlink(missing_ok=True)  # nothing to go on from, and no bar to other settings
+            raise
+        results = {
             "validation": part_scores(detector, fold.validation),
             "test": part_scores(detector, fold.test),
+            "threshold": detector.threshold,
+            "parameters": detector.size(),
+            "epochs": len(session.history),
+            "seconds": round(time.monotonic() - started, 1),
+            "caveats": folds.caveats,
         }
-        results |= {"threshold": detector.threshold, "parameters": detector.size(), "epochs": len(session.history)}
-        results |= {"seconds": round(time.monotonic() - started, 1), "caveats": folds.caveats}
         run = Run(folder, detector, results, settings, describe(folds, fold))
         (folder / MANIFEST).unlink(missing_ok=True)
         write_csv(folder / "predictions.csv", predictions(detector, fold.test))
@@ -102,13 +112,12 @@ def begin(folder: Path, identity: str, session: Session, may_replace: bool) -> N
 
 
 def train_visibly(config: Config, fold: Fold, session: Session) -> Detector:
-    done = len(read_checkpoint(session.resume)["callbacks"]["Epochs"]["history"]) if session.resume else 0
+    done = epochs_in(read_checkpoint(session.resume)) if session.resume else 0
     with progress("Epoch", config.trainer.max_epochs - done, config.trainer.enable_progress_bar) as advance:
 
         def show_epoch(network: Any, epoch: Epoch) -> None:
-            advance(
-                " ".join(f"{key} {epoch[key]:.3f}" for key in ("train_loss", "val_loss", "val_gmean") if key in epoch)
-            )
+            shown = [key for key in ("train_loss", "val_loss", "val_gmean") if key in epoch]
+            advance(" ".join(f"{key} {epoch[key]:.3f}" for key in shown))
 
         session.on_epoch = show_epoch
         return fit_detector(config, fold, session)

@@ -13,6 +13,7 @@ from falldl.datasets.prepare import load_dataset
 from falldl.datasets.recording import Recording
 from falldl.datasets.simulator import SIMULATED
 from falldl.datasets.windows import Windows, cut_windows, join, trial_name
+from falldl.signals.features.sets import largest_turn
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec, smv
 from falldl.training.config import Config
@@ -64,7 +65,10 @@ class Folds:
         rng = np.random.default_rng(self.config.seed_everything)
         source = np.isin(info.dataset, data.dataset)
         if data.test_dataset:
-            splits = [split._replace(test=np.flatnonzero(~source)) for split in no_test(info[source], data, rng)]
+            splits = [
+                split._replace(test=np.flatnonzero(~source))
+                for split in no_test(info[source].view(np.recarray), data, rng)
+            ]
         else:
             splits = list(SPLITS[data.split](info, data, rng))
         trains, tests = np.isin(info.position, self.positions), np.isin(info.position, self.test_positions)
@@ -92,6 +96,9 @@ class Folds:
             train = np.flatnonzero([trial in trials for trial in windows.info.trial])
         if floor := self.config.data.min_std_g:
             train = train[smv(windows.x[train], 1).std(1) >= floor]
+        if (turn := self.config.data.min_turn_deg) and self.spec.channels == "xyz":
+            turned = np.degrees(largest_turn(windows.x[train], self.spec.rate_hz)) >= turn
+            train = train[turned | ~windows.is_fall[train]]
         return Fold(name, windows[train], windows[validation], windows[test])
 
     def inner(self, index: int, split: str, folds: int) -> list[Split]:
@@ -111,7 +118,9 @@ class Folds:
     @property
     def caveats(self) -> list[str]:
         data, info = self.config.data, self.windows.info
-        found = [LEAKS[leak] for leak in data.leaks] + [SIMULATED] * ("simulated" in self.datasets)
+        found = [LEAKS[leak] for leak in data.leaks]
+        if "simulated" in self.datasets:
+            found.append(SIMULATED)
         source = np.isin(info.dataset, data.dataset)
         if data.test_dataset:
             if shared := set(info.person[source]) & set(info.person[~source]):

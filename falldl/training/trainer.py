@@ -1,6 +1,5 @@
 """Fitting any detector on one fold."""
 
-import io
 import logging
 import math
 import os
@@ -14,16 +13,16 @@ from typing import Any
 import numpy as np
 import torch
 from pytorch_lightning import Callback, Trainer
-from pytorch_lightning.plugins.io import TorchCheckpointIO
+from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from falldl.common.errors import FalldlError, first_line
-from falldl.common.files import atomic
 from falldl.datasets.windows import Windows, join
 from falldl.models.detector import Detector, Parts
 from falldl.models.network import Network
 from falldl.models.registry import build
 from falldl.runtime.events import threshold_for_budget
+from falldl.training.checkpoints import SafeCheckpoints, check_belongs
 from falldl.training.config import Config
 from falldl.training.datamodule import WindowDataModule
 from falldl.training.folds import Fold, recordings_of
@@ -71,14 +70,16 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
     data = WindowDataModule(train, validation, config.data, config.seed_everything)
     network.fall_share = data.fall_share
     epochs = Epochs(config, session)
-    if session.resume and shapes(read_checkpoint(session.resume)["state_dict"]) != shapes(network.state_dict()):
-        raise FalldlError(f"{session.resume} belongs to another model. Use the config that it was trained with.")
+    if session.resume:
+        check_belongs(session.resume, network)
+    # A lone process must not take a batch system's variables for those of a distributed fit.
+    environment = [] if config.trainer.is_distributed else [LightningEnvironment()]
     with quiet_lightning():
         try:
             trainer = Trainer(
                 **config.trainer.model_dump(exclude={"patience", "keep", "enable_progress_bar"}),
                 callbacks=[epochs],
-                plugins=[SafeCheckpoints()],
+                plugins=[SafeCheckpoints(), *environment],
                 limit_val_batches=None if len(validation) else 0,
                 num_sanity_val_steps=0,
                 use_distributed_sampler=False,
@@ -97,10 +98,6 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
             raise
     if epochs.best_weights and config.trainer.keep == "best":
         network.load_state_dict(epochs.best_weights)
-
-
-def shapes(weights: dict[str, torch.Tensor]) -> dict[str, torch.Size]:
-    return {name: value.shape for name, value in weights.items()}
 
 
 class Epochs(Callback):
@@ -139,33 +136,10 @@ class Epochs(Callback):
         self.session.history[:], self.best_weights = state["history"], state["best_weights"]
 
 
-class SafeCheckpoints(TorchCheckpointIO):
-    """Writes atomically, and reads tensors and plain values only."""
-
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        with atomic(Path(path)) as scratch, io.BytesIO() as content:
-            torch.save(checkpoint, content)
-            scratch.write_bytes(content.getvalue())
-
-    def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return read_checkpoint(Path(path))
-
-
-def read_checkpoint(path: Path) -> dict[str, Any]:
-    try:
-        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
-        checkpoint["callbacks"]["Epochs"]["history"]
-    except Exception as error:  # torch raises many kinds for a damaged or unsafe file
-        raise FalldlError(
-            f"{path} is not a falldl checkpoint, or is damaged ({type(error).__name__}). Give a run's last.ckpt."
-        ) from error
-    return checkpoint
-
-
-def is_main_process() -> bool:
+def is_main_process(config: Config) -> bool:
     """Whether this process writes the run. Under DDP the others only train."""
     ranks = ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID")
-    return all(os.environ.get(name, "0") == "0" for name in ranks)
+    return not config.trainer.is_distributed or all(os.environ.get(name, "0") == "0" for name in ranks)
 
 
 @contextmanager

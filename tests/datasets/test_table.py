@@ -172,4 +172,4 @@ def test_lost_cells_a_cut_off_end_and_a_clock_reset_are_reported(tmp_path):
     cells[7] = ["", "NaN", "n/a"]
     found, samples, times = read(write(tmp_path / "a.csv", text("time,x,y,z", TIMES % 8, cells) + "4.0,0.1"))
     assert np.isnan(samples[7]).all() and times == pytest.approx(TIMES)
-    assert len(found.repairs) == 2 and "jumps back" in found.repairs[0] and "line 602" in found.repairs[1]
+    assert len(found.repairs) == 2 and "line 602" in found.repairs[0] and "jumps back" in found.repairs[1]

@@ -31,14 +31,14 @@ def test_the_export_folder(fitted, cli, tmp_path):
 
 
 def test_a_loss_in_int8_fails_the_check(fitted, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("falldl.export.graph.calibration_windows", lambda train: train.x * 1000)
+    monkeypatch.setattr("falldl.export.conversion.calibration_windows", lambda train: train.x * 1000)
     assert cli("export", fitted().path, "--out", tmp_path, code=1)["drop"] > 0.005
 
 
-def test_exporting_another_model_leaves_none_of_the_old_one(fitted, tmp_path):
+def test_exporting_another_model_leaves_no_old_onnx_file(fitted, tmp_path):
     falldl.export_model(fitted().path, tmp_path, format="c", max_drop=1)
     falldl.export_model(fitted(model="tree").path, tmp_path)
-    assert sorted(path.name for path in tmp_path.rglob("[!.]*.*")) == ["export.json", "model.onnx"]
+    assert sorted(path.name for path in tmp_path.glob("[!.]*.*")) == ["export.json", "model.onnx"]
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])

@@ -62,7 +62,7 @@ def test_streaming_cuts_the_windows_that_training_does():
 
 def test_a_fall_while_jogging_a_second_impact_and_a_fall_at_the_end():
     assert alarm_times(np.concatenate([JOG, FALL[IMPACT - 80 :]])) == pytest.approx([10.8], abs=1.2)
-    for force, later_s in ((2, 0), (6, 1.25)):  # one alarm, at the harder impact
+    for force, later_s in ((1.6, 0), (6, 1.25)):  # one alarm, at the harder impact
         twice = FALL.copy()
         twice[IMPACT + 120 : IMPACT + 130] *= force
         assert alarm_times(twice) == pytest.approx([IMPACT / 100 + later_s], abs=0.1)

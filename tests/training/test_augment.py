@@ -48,13 +48,21 @@ def test_softened_falls_become_gentle_non_falls():
     assert torch.equal(windows[~softened], 3 * WINDOWS[~softened])
 
 
-def test_balancing_gives_each_class_of_each_dataset_the_same_weight():
+def test_balancing_evens_the_classes_and_lifts_the_smaller_dataset():
     config = load_config(FAST, {"data.dataset": ["tiny", "other"], "data.balance": "activities"})
     fold = Folds(config)[0]
     module, info = WindowDataModule(fold.train, fold.validation, config.data), fold.train.info
-    assert [
-        module.chances[(info.dataset == d) & (info.is_fall == f)].sum() for d in ("tiny", "other") for f in (0, 1)
-    ] == pytest.approx([0.25] * 4)
+    mass = [
+        [module.chances[(info.dataset == d) & (info.is_fall == f)].sum() for f in (0, 1)] for d in ("tiny", "other")
+    ]
+    ratio = np.sqrt((info.dataset == "tiny").sum() / (info.dataset == "other").sum())
+    assert np.ravel(mass) / mass[1][0] == pytest.approx([ratio, ratio, 1, 1])
+
+
+def test_falls_without_a_turn_can_be_left_out_of_training_only():
+    everything, turning = (Folds(load_config(FAST, {"data.min_turn_deg": degrees}))[0] for degrees in (0, 75))
+    assert 0 < turning.train.is_fall.sum() < everything.train.is_fall.sum()
+    assert (len(turning.train.adls), len(turning.test)) == (len(everything.train.adls), len(everything.test))
 
 
 def test_the_data_module_crops_from_a_config():
@@ -63,4 +71,4 @@ def test_the_data_module_crops_from_a_config():
     )
     loaders = (module.train_dataloader(), module.val_dataloader(), module.test_dataloader())
     windows = torch.cat([batch for loader in loaders for batch, _ in loader])
-    assert windows.shape == (108, 1, 141) and (windows.argmax(2) == 70).all()
+    assert windows.shape == (108, 1, 141) and torch.equal(windows.amax(2), windows[:, :, 70])

@@ -105,7 +105,9 @@ def lines_of(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Regroup bytes into blocks that end at a line's end, with LF for every kind of ending."""
     rest, after_return = b"", False
     for chunk in chunks:
-        chunk, after_return = chunk.removeprefix(b"\n" * after_return), chunk.endswith(b"\r")
+        if after_return:  # a CRLF that the chunks cut in two
+            chunk = chunk.removeprefix(b"\n")
+        after_return = chunk.endswith(b"\r")
         block = rest + (chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk)
         if any(block.find(b"\n", at, at + MAX_LINE) < 0 for at in range(0, len(block) - MAX_LINE, MAX_LINE // 2)):
             raise FalldlError(

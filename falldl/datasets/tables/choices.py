@@ -73,7 +73,9 @@ def clock_candidates(layout: Layout, hints: Hints) -> list[int]:
     if hints.time_column:
         return [layout.column(hints.time_column)]
     texts, numeric = [c for c in range(layout.width) if is_text_clock(layout, c)], numeric_columns(layout)
-    named = names.find_clocks(layout.header) if layout.header else numeric[:1] * (len(numeric) > 3)
+    if not layout.header:
+        return (numeric[:1] if len(numeric) > 3 else []) + texts
+    named = names.find_clocks(layout.header)
     return [column for column in named if column in numeric] + texts
 
 
@@ -89,9 +91,9 @@ def advances(times: np.ndarray) -> bool:
     return bool((steps > 0).any() and (steps >= 0).mean() > 0.8)
 
 
-def unnamed_axes(layout: Layout, columns: Columns, clock: int | None) -> Axes:
+def unnamed_axes(layout: Layout, columns: Columns, clock: list[int]) -> Axes:
     """Take the three columns that are neither a clock, a counter nor the magnitude of the others."""
-    left = [column for column in numeric_columns(layout) if column != clock]
+    left = [column for column in numeric_columns(layout) if column not in clock]
     if len(left) > 3 and advances(columns[left[0]]) and np.ptp(columns[left[0]]) > 0:
         left = left[1:]
     for extra in left if len(left) == 4 else ():

@@ -1,8 +1,8 @@
 """A time column as seconds from its first row: numbers in any unit, or dates and times as text."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,7 @@ TIME_TEXT = (
 )
 DATE_TEXT = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}")
 PLAUSIBLE_HZ = (4.0, 4000.0)  # a factor of 1,000, so only one unit fits
+MAX_SECONDS = 1e10
 RESET_S = 1.0  # a longer step back is a clock that started again
 
 
@@ -131,28 +132,41 @@ class Timeline:
     def __init__(self, rate_hz: float, bursty: bool) -> None:
         self.rate_hz, self.bursty = rate_hz, bursty
         self.offset = self.previous = np.nan
-        self.resets = 0
-        self.held: tuple[Any, Any] = (np.empty(0), np.empty((0, 3), np.float32))
+        self.resets = self.untimed = 0
+        self.held_samples, self.held_times = np.empty((0, 3), np.float32), np.empty(0)
 
-    def push(self, times: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def push(self, samples: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not (timed := np.abs(times) < MAX_SECONDS).all():
+            samples, times = samples[timed], times[timed]
+            self.untimed += int((~timed).sum())
         if not len(times):
-            return times, samples
-        if np.isnan(self.offset):
-            self.offset, self.previous = -times[0], times[0]
-        steps, self.previous = np.diff(times, prepend=self.previous), times[-1]
-        offsets = np.array([self.offset])
-        if (reset := steps < -RESET_S).any():
-            offsets = self.offset + np.cumsum(np.where(reset, 1 / self.rate_hz - steps, 0))
-            self.offset, self.resets = offsets[-1], self.resets + int(reset.sum())
+            return samples, times
+        times = self.without_resets(times)
         if not self.bursty:
-            return times + offsets, samples
-        times = np.maximum.accumulate(np.concatenate([self.held[0], times + offsets]))
-        samples = np.concatenate([self.held[1], samples])
+            return samples, times
+        times = np.maximum.accumulate(np.concatenate([self.held_times, times]))
+        samples = np.concatenate([self.held_samples, samples])
         last = grid.burst_starts(times, self.rate_hz)[-1]  # it may go on in the next block
         if len(times) - last > 60 * self.rate_hz:
             raise FalldlError(f"its clock stands still at {times[last]:.0f} s. Set --rate to ignore the clock")
-        self.held = (times[last:], samples[last:])
-        return grid.spread_bursts(times, self.rate_hz)[:last], samples[:last]
+        self.held_samples, self.held_times = samples[last:], times[last:]
+        return samples[:last], grid.spread_bursts(times, self.rate_hz)[:last]
+
+    def without_resets(self, times: np.ndarray) -> np.ndarray:
+        if np.isnan(self.offset):
+            self.offset, self.previous = -times[0], times[0]
+        steps, self.previous = np.diff(times, prepend=self.previous), times[-1]
+        if not (reset := steps < -RESET_S).any():
+            return times + self.offset
+        offsets = self.offset + np.cumsum(np.where(reset, 1 / self.rate_hz - steps, 0))
+        self.offset, self.resets = offsets[-1], self.resets + int(reset.sum())
+        return times + offsets
 
     def flush(self) -> tuple[np.ndarray, np.ndarray]:
-        return grid.spread_bursts(self.held[0], self.rate_hz), self.held[1]
+        return self.held_samples, grid.spread_bursts(self.held_times, self.rate_hz)
+
+    def repairs(self) -> Iterator[str]:
+        if self.untimed:
+            yield f"left out {self.untimed} rows without a time"
+        if self.resets:
+            yield f"time was counted on where its clock jumps back ({self.resets}×)"

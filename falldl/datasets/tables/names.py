@@ -17,7 +17,7 @@ TIME_UNIT_PATTERNS = {
 }
 OTHER_SENSOR = re.compile(
     r"gyr|giro|mag|rotat|orient|euler|quat|angle|angular|compass|^pos|veloc|attitude|bias|field|heading"
-    r"|rad/s|deg|°|dps|[uµμ]t\b|gauss"
+    r"|rad/s|deg|°|dps|(?<![a-z])[uµμ]t\b|gauss"
 )
 WITH_GRAVITY = re.compile(r"total|(incl[a-z]*|with)\W?(g\b|grav)")
 WITHOUT_GRAVITY = re.compile(r"lin[eé]a|lin\W?acc|^lacc|user\W?acc|without|free\W?acc|body\W?acc|no\W?grav")

@@ -71,7 +71,8 @@ def measure_cortex_m4(model: ExportedModel, clock_mhz: float = 64, portable: boo
         for r in simulate(subjects=1, repeats=1)
         if r.activity.is_fall or r.activity.near_fall
     ]
-    samples, stream, flags = np.concatenate(trials), Stream(model, rate), [*STRICT, *["-DFALLDL_PORTABLE"] * portable]
+    samples, stream = np.concatenate(trials), Stream(model, rate)
+    flags = (*STRICT, "-DFALLDL_PORTABLE") if portable else STRICT
     expected_alarms = [round(alarm.time_s * rate) for alarm in stream.push(samples) + stream.flush()]
     with tempfile.TemporaryDirectory() as name:
         sources.write(folder := Path(name))

@@ -89,14 +89,16 @@ class Loops:
 
     def run(self, series: Series, consume: Callable[[int, str], str], before: Sequence[str] = ()) -> None:
         """Write one loop over `t`, in which `consume` turns each channel's value into a statement."""
-        outside, inside, local = list(before), list[str](), dict[Term, str]()
+        outside = list(before)
+        inside: list[str] = []
+        local: dict[Term, str] = {}
 
         def name_of(term: Term) -> str:
             known = local if term.varies else self.fixed
             if term not in known:
                 if term.index is not None:
                     array = self.program.use(term.buffer) if term.buffer else term.text
-                    text = f"{array}[{term.index}{' + t' * term.varies}]"
+                    text = f"{array}[{term.index}{' + t' if term.varies else ''}]"
                 elif term.arguments:
                     text = term.text.format(*map(name_of, term.arguments))
                 else:

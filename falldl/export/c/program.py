@@ -25,7 +25,7 @@ def real(value: Any) -> str:
 def array_definition(name: str, values: np.ndarray) -> str:
     words = (real(value).strip("()") if values.dtype == np.float32 else str(value) for value in values.ravel())
     rows = textwrap.indent(textwrap.fill(", ".join(words), 112, break_on_hyphens=False), "    ")
-    aligned = " FALLDL_ALIGNED" * (values.dtype == np.int8)
+    aligned = " FALLDL_ALIGNED" if values.dtype == np.int8 else ""
     return f"static const {C_TYPES[values.dtype.name]} {name}[{values.size}]{aligned} = {{\n{rows}\n}};"
 
 

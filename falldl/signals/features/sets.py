@@ -73,24 +73,31 @@ def pool(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
     return [column[:, index] for column in columns for index in range(4)]
 
 
+def between(signal: Array, rate_hz: float, start_s: float, stop_s: float) -> Array:
+    """Cut a stretch out of windows, in seconds from their centre. It keeps at least one sample."""
+    half = int(signal.shape[-1]) // 2
+    start = min(max(0, half + round(start_s * rate_hz)), 2 * half)
+    return signal[..., start : max(start + 1, half + round(stop_s * rate_hz) + 1)]
+
+
+def largest_turn(windows: Array, rate_hz: float) -> Array:
+    """Measure how far the posture moves from before the peak, in radians, even if the person gets up again."""
+    before = between(windows, rate_hz, -2.5, -1).mean(-1)
+    afterwards = (between(windows, rate_hz, start, start + 0.6).mean(-1) for start in (0, 0.3, 0.6, 0.9, 1.2, 1.5, 1.9))
+    return maximum(array_namespace(windows).stack([angle(before, after) for after in afterwards], axis=1))
+
+
 def posture(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
     """Describe the change of posture, weighted by the violence of the impact, however the sensor is mounted.
 
     A new posture alone is lying down, and violence alone is a jump; their product is rare in ADLs.
     """
-    xp, half, magnitude = array_namespace(windows), int(windows.shape[-1]) // 2, norm(windows)
-
-    def between(signal: Array, start_s: float, stop_s: float) -> Array:
-        start = min(max(0, half + round(start_s * rate_hz)), 2 * half)
-        return signal[..., start : max(start + 1, half + round(stop_s * rate_hz) + 1)]
+    magnitude, turn = norm(windows), largest_turn(windows, rate_hz)
 
     def unrest(start_s: float, stop_s: float) -> Array:
-        return STATISTICS["std"](between(magnitude, start_s, stop_s))
+        return STATISTICS["std"](between(magnitude, rate_hz, start_s, stop_s))
 
-    before = between(windows, -2.5, -1).mean(-1)
-    afterwards = (between(windows, start, start + 0.6).mean(-1) for start in (0, 0.3, 0.6, 0.9, 1.2, 1.5, 1.9))
-    turn = maximum(xp.stack([angle(before, after) for after in afterwards], axis=1))  # even if they get up again
-    descent = (1 - between(magnitude, -0.8, 0)).clip(0, 1).mean(-1)
+    descent = (1 - between(magnitude, rate_hz, -0.8, 0)).clip(0, 1).mean(-1)
     return [turn * unrest(-1, 1), turn * (unrest(-0.7, 0.7) - unrest(1, 2.5)).clip(0, 100), descent]
 
 

@@ -1,7 +1,8 @@
 """Statistics along the last axis, with TSFEL's definitions."""
 
-import math
 from collections.abc import Callable
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def variance(signal: Array) -> Array:
 
 def standard_moment(signal: Array, order: int) -> Array:
     standard = centred(signal) / (variance(signal)[..., None] + TINY) ** 0.5
-    return math.prod([standard] * order).mean(-1)  # far faster than a power
+    return reduce(mul, [standard] * order).mean(-1)  # far faster than a power
 
 
 def quantile(signal: Array, share: float) -> Array:

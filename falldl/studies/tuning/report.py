@@ -20,7 +20,7 @@ Row = dict[str, Any]
 def describe(spread: BaseDistribution) -> str:
     if isinstance(spread, CategoricalDistribution):
         return str(list(spread.choices))
-    return "{low} to {high}".format(**vars(spread)) + " (log)" * vars(spread)["log"]
+    return ("{low} to {high} (log)" if vars(spread)["log"] else "{low} to {high}").format(**vars(spread))
 
 
 def trial_row(trial: FrozenTrial) -> Row:

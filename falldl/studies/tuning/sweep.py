@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from falldl.common.console import note, track, warn
 from falldl.common.errors import FalldlError
-from falldl.common.files import check_format, digest, read_json, working_in, write_json, write_text
+from falldl.common.files import check_format, read_json, working_in, write_json, write_text
 from falldl.common.recipes import differences, to_yaml
 from falldl.metrics import has_both_classes
 from falldl.runtime.model import window_scores
@@ -129,7 +129,7 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tes
     winner = max(complete, key=lambda trial: (trial.user_attrs["score"], -trial.user_attrs["loss"]))
     configs = {"default": sweep.config, "tuned": sweep.config.changed(winner.params)}
     write_text(out / "best.yaml", to_yaml(configs["tuned"].to_recipe()))
-    keys = {name: digest(config.to_recipe()) for name, config in configs.items()}
+    keys = {name: config.key() for name, config in configs.items()}
     untested = list({keys[name]: config for name, config in configs.items() if keys[name] not in tested}.items())
     for index, scores in workers.map(test_once, [config for _, config in untested]):
         if isinstance(scores, Failure):
