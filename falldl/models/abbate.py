@@ -79,7 +79,9 @@ class Abbate(Detector):
     def fit_classifiers(self, rows: np.ndarray, is_fall: np.ndarray, groups: dict[str, np.ndarray], seed: int) -> None:
         for name, chosen in groups.items():
             if has_both_classes(is_fall[chosen]):
-                self.new_classifier(name).fit(rows[chosen], is_fall[chosen], seed)
+                sides = [np.flatnonzero(chosen & side) for side in (is_fall, ~is_fall)]
+                balanced = np.concatenate([np.resize(side, max(map(len, sides))) for side in sides])
+                self.new_classifier(name).fit(rows[balanced], is_fall[balanced], seed)
         if not self.classifiers:
             raise FalldlError("No peaks were found in the training falls, or none in the ADLs. Widen the window.")
 
