@@ -1,4 +1,5 @@
-# The model shipped as `builtin`: portable.yaml with no test subjects, since other datasets test it.
+# The model shipped as `builtin`: portable.yaml with more decoys and a false-alarm budget.
+# It has no test subjects, since other datasets test it.
 # Rebuild it with: make builtin
 seed_everything: 0
 data:
@@ -18,7 +19,9 @@ data:
     gain: 0.1
     offset_g: 0.05
     cut_off: 0.03
-    soften: 0.05
+    soften: 0.1
+    reverse: 0.05
+    handle: 0.25
     clip_g: [2, 4, 8, 16]
     warp: 0.1
     shift_s: 0.4
@@ -28,6 +31,8 @@ model:
   name: portable
   lr: 1e-2
   weight_decay: 0.05
+  threshold: false_alarms
+  false_alarms_per_hour: 1
 trainer:
-  max_epochs: 30
+  max_epochs: 40
   keep: last

@@ -19,7 +19,7 @@ def small_recordings(seed=0, subjects=6, repeats=2):
     return list(simulate(subjects, repeats, seed))
 
 
-def trial(name, seed=3):
+def trial(name, seed=0):
     """Ten seconds of one simulated activity at 100 Hz."""
     return next(r for r in simulate(1, 1, seed) if r.activity.name == name).samples
 

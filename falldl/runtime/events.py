@@ -115,4 +115,5 @@ def threshold_for_budget(model: Scorer, recordings: Iterable[Recording], per_hou
             within = middle
         else:
             beyond = middle
-    return metrics.just_above(scores[within])
+    # Halfway to the next score, so that the rounding of an export does not tip this one over.
+    return max(metrics.just_above(scores[within]), float(scores[max(0, within - 1) : within + 1].mean()))

@@ -40,19 +40,6 @@ def augment(windows: Tensor, settings: Augment, rate_hz: float) -> Tensor:
     return windows
 
 
-def soften(windows: Tensor, is_fall: Tensor, share: float) -> tuple[Tensor, Tensor]:
-    """Replay some falls slowly and without their impact, as non-falls: a new posture alone is lying down."""
-    count, _, length = windows.shape
-    chosen = is_fall & (torch.rand(count, device=windows.device) < share)
-    speed, force = (
-        low + span * torch.rand(count, 1, device=windows.device) for low, span in ((0.4, 0.35), (0.05, 0.25))
-    )
-    slow = read_at(windows, (torch.arange(length, device=windows.device) - length // 2) * speed)
-    slow = torch.nn.functional.avg_pool1d(slow, 5, 1, 2, count_include_pad=False)
-    gentle = slow * slow.norm(dim=1, keepdim=True).clamp(min=1e-3) ** (force[:, None] - 1)
-    return torch.where(chosen[:, None, None], gentle, windows), is_fall & ~chosen
-
-
 def read_at(windows: Tensor, offsets: Tensor) -> Tensor:
     """Interpolate at (n, length) offsets from the centre. Past the ends the edge repeats."""
     last = windows.shape[2] - 1

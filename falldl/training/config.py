@@ -29,6 +29,8 @@ class Augment(Section):
     noise_g: float = Field(0, ge=0)
     cut_off: Fraction = 0
     soften: Fraction = 0
+    reverse: Fraction = 0
+    handle: Fraction = 0
 
 
 class Data(Section):

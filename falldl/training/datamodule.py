@@ -11,8 +11,9 @@ from torch import Tensor
 from torch.utils.data import DataLoader, TensorDataset
 
 from falldl.datasets.windows import Windows
-from falldl.training.augment import augment, soften
+from falldl.training.augment import augment
 from falldl.training.config import Data, Recipe, load_config
+from falldl.training.decoys import add_decoys
 from falldl.training.folds import Folds
 
 VALIDATION_BATCH = 512
@@ -73,8 +74,7 @@ class WindowDataModule(LightningDataModule):
     def on_after_batch_transfer(self, batch: tuple[Tensor, Tensor], dataloader_idx: int) -> tuple[Tensor, Tensor]:
         windows, is_fall = batch
         if self.trainer and self.trainer.training and windows.ndim == 3:  # feature vectors are left alone
-            if self.data.augment.soften:
-                windows, is_fall = soften(windows, is_fall, self.data.augment.soften)
+            windows, is_fall = add_decoys(windows, is_fall, self.data.augment, self.train.spec.rate_hz)
             windows = augment(windows, self.data.augment, self.train.spec.rate_hz)
         return windows, is_fall
 

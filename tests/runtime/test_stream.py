@@ -122,7 +122,7 @@ def test_an_alarm_counts_only_near_the_impact():
 def test_a_budget_gives_the_lowest_threshold_that_keeps_it():
     ordinary = [spikes({100: 2, 200: 3, 300: 4, 400: 5})]
     assert [events.threshold_for_budget(Height(), ordinary, per_hour) for per_hour in (0, 2, 4.5)] == pytest.approx(
-        [5, 4, 3]
+        [5, 4.5, 3.5]
     )
 
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 import torch
 
-from falldl.training.augment import augment, rotations, soften
+from falldl.training.augment import augment, rotations
 from falldl.training.config import Augment, load_config
 from falldl.training.datamodule import WindowDataModule
+from falldl.training.decoys import add_decoys
 from falldl.training.folds import Folds
 from tests.helpers import FAST
 
@@ -42,10 +43,19 @@ def test_rotations_are_proper_bounded_and_at_180_uniform():
 
 def test_softened_falls_become_gentle_non_falls():
     is_fall = torch.arange(64) < 32
-    windows, labels = soften(3 * WINDOWS, is_fall, 0.5)
+    windows, labels = add_decoys(3 * WINDOWS, is_fall, Augment(soften=0.5), 25)
     softened = is_fall & ~labels
     assert 0 < softened.sum() < 32 and windows[softened].norm(dim=1).max() < 2
     assert torch.equal(windows[~softened], 3 * WINDOWS[~softened])
+
+
+def test_only_falls_are_reversed_and_only_calm_adls_handled():
+    is_fall, calm = torch.arange(64) < 32, WINDOWS / 10
+    windows, labels = add_decoys(calm, is_fall, Augment(reverse=0.5), 25)
+    assert torch.equal(windows, torch.where((is_fall & ~labels)[:, None, None], calm.flip(2), calm))
+    windows, labels = add_decoys(calm, is_fall, Augment(handle=0.5), 25)
+    assert torch.equal(labels, is_fall) and torch.equal(windows[:32], calm[:32]) and not torch.equal(windows, calm)
+    assert torch.equal(add_decoys(9 * WINDOWS, is_fall, Augment(handle=0.5), 25)[0], 9 * WINDOWS)
 
 
 def test_balancing_evens_the_classes_and_lifts_the_smaller_dataset():
