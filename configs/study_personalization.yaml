@@ -17,7 +17,7 @@ study:
     lof:
       only: &first_step [paper, strict]
       model: {name: lof, features: raw}
-      search: {model.k: [2, 5, 10]}
+      search: {model.k: [5, 20, 50]}
     oc_svm:
       only: *first_step
       model: {name: oc_svm, features: raw}
@@ -33,7 +33,7 @@ study:
     paper generic:
       data: {split: generic, validation: 0, leaks: [threshold]}
     strict:
-      data: {split: loso, validation: 0.3}
+      data: {split: loso, validation: 0.3, position: [pocket, bag]}
     strict personal:
       data.split: personal
     strict generic:
