@@ -18,7 +18,9 @@ from falldl.signals.windows import WindowSpec
 
 MAX_ROWS = 256
 SPAN_S, BIN_S = 0.5, 0.04  # a signature is each axis's mean in bins over this span on either side of the peak
-RADIUS_G = 0.475  # root mean square, for a window that only just raises an alarm
+# The radius, a root mean square, is for a window that only just raises an alarm.
+MIN_RADIUS_G, MAX_RADIUS_G = 0.3, 0.475
+RADIUS_IN_SPACINGS = 2.8
 SHRINK = 0.085  # the share of the radius lost each time the model's doubt falls by a factor of e
 LEAST_DOUBT = 1e-3
 PREFIX = "personal/"
@@ -41,7 +43,7 @@ class Filter:
         bins, threshold = bin_weights(model.spec), model.threshold
         doubt = np.full(2, 1 / (1 - threshold)) if 0 < threshold < 1 else np.array([LEAST_DOUBT**0.5, 0])
         table = np.empty((0, model.spec.shape[0] * bins.shape[1]), np.float32)
-        return cls(table, np.empty(0), RADIUS_G, bins, 0.0 if threshold > 0 else threshold - 1, doubt)
+        return cls(table, np.empty(0), MIN_RADIUS_G, bins, 0.0 if threshold > 0 else threshold - 1, doubt)
 
 
 def bin_weights(spec: WindowSpec) -> np.ndarray:
@@ -112,10 +114,10 @@ def personalize(
 ) -> tuple[bytes, dict[str, int]]:
     """Add batches of a wearer's windows to a model's table. Returns the new file, and counts."""
     if radius_g is not None and not 0 < radius_g < 10:
-        raise FalldlError(f"A radius of {radius_g} g is not between 0 and 10. The default is {RADIUS_G}.")
+        raise FalldlError(f"A radius of {radius_g} g is not between 0 and 10. Leave it out to have it chosen.")
     proto, wearer = split_filter(model)
     general, wearer = ExportedModel(proto.SerializeToString()), wearer or Filter.empty(model)
-    wearer, counts = replace(wearer, radius_g=radius_g or wearer.radius_g), {"peaks": 0, "alarms": 0}
+    counts = {"peaks": 0, "alarms": 0}
     for windows in batches:
         scores = general.score(windows)
         counts = {
@@ -127,10 +129,17 @@ def personalize(
         raise FalldlError(
             f"No movement in these files reaches the trigger's {model.trigger.peak_g:g} g. Give more activity."
         )
-    with_filter(proto, wearer)
+    with_filter(proto, replace(wearer, radius_g=radius_g or radius_for(wearer.table)))
     metadata = replace(model.metadata, provenance=model.provenance | {"personalized": True})
     helper.set_model_props(proto, metadata.to_properties())
     return proto.SerializeToString(), counts | {"rows": len(wearer.table)}
+
+
+def radius_for(table: np.ndarray) -> float:
+    """Follow how far the wearer's own movements lie from each other: a loose phone varies more than a belt."""
+    between = np.array([np.sqrt(np.square(table - row).mean(1)) for row in table])
+    spacing = np.median(np.sort(between)[:, min(1, len(table) - 1)])
+    return float(np.clip(RADIUS_IN_SPACINGS * spacing, MIN_RADIUS_G, MAX_RADIUS_G))
 
 
 def extended(wearer: Filter, signatures: np.ndarray, scores: np.ndarray) -> Filter:
@@ -138,7 +147,7 @@ def extended(wearer: Filter, signatures: np.ndarray, scores: np.ndarray) -> Filt
     table, scores = np.concatenate([wearer.table, signatures]), np.concatenate([wearer.scores, scores])
     kept: list[int] = []
     for row in np.argsort(-scores, kind="stable"):
-        if np.sqrt(np.square(table[kept] - table[row]).mean(1)).min(initial=np.inf) > wearer.radius_g / 8:
+        if np.sqrt(np.square(table[kept] - table[row]).mean(1)).min(initial=np.inf) > MAX_RADIUS_G / 8:
             kept.append(row)
         if len(kept) == MAX_ROWS:
             break
