@@ -13,7 +13,7 @@ from falldl.studies.statistics import MAX_CONDITIONS, compare
 from falldl.studies.tables import CONDITION, Row, Tables, grouped, mean, pick
 
 TABLES = ("results.csv", "summary.csv", "best.csv", "subjects.csv", "comparisons.csv")
-OUTPUTS = (*TABLES, "heat_map.png", "report.html")
+OUTPUTS = (*TABLES, "wearers.csv", "heat_map.png", "report.html")
 MAX_ACTIVITIES = 40
 SETTING = (*CONDITION, "settings")
 Namer = Callable[[Row], str]
@@ -32,6 +32,10 @@ def write_results(
         "falldl study", f"{len(tables.cells)} results. G is the square root of sensitivity times specificity.", caveats
     )
     pairs = add_results(page, tables, best, out) if best else []
+    if wearers := tables.wearers():
+        page.section("Personal against generic", f"{METRIC_NAMES[tables.metric]} of each wearer, paired by fold.")
+        page.table(wearers)
+        write_csv(out / "wearers.csv", wearers)
     if skipped or failed:
         page.section("Skipped and failed")
         page.table([{"cell": "skipped", "reason": reason} for reason in skipped] + failed)

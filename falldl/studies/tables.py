@@ -10,6 +10,7 @@ from falldl import metrics
 from falldl.common.files import to_json
 from falldl.studies.cell import Outcome, pooled_scores
 from falldl.studies.plan import Cell, label
+from falldl.studies.statistics import paired
 from falldl.training.folds import LEAKS
 
 Row = dict[str, Any]
@@ -25,6 +26,7 @@ class Tables:
         self.cells: list[Row] = []
         self.subjects: list[Row] = []
         self.activities: list[Row] = []
+        self.wearer_folds: list[Row] = []
         self.metric = "gmean"
 
     def add(self, cell: Cell, outcome: Outcome) -> None:
@@ -38,6 +40,9 @@ class Tables:
                 chosen = notes[number]["chosen"]
                 fold = {"fold": notes[number]["name"]} | pooled_scores(rows[rows.fold == number])
                 self.folds.append(key | fold | ({"chosen": to_json(chosen, None)} if chosen else {}))
+                if (data := cell.config.data).split in ("personal", "generic"):
+                    wearer = {"wearer": fold["fold"].rpartition(" ")[0], "leaks": "+".join(data.leaks)}
+                    self.wearer_folds.append(key | fold | wearer | {"split": data.split})
             self.cells.append(key | self.summarise(rows, outcome))
             for person in np.unique(rows.person):
                 if metrics.has_both_classes((own := rows[rows.person == person]).is_fall):
@@ -63,6 +68,20 @@ class Tables:
             "seconds": round(about["seconds"], 1),
             "caveats": "; ".join(about["caveats"]),
         }
+
+    def wearers(self) -> list[Row]:
+        """Medrano 2016: for each wearer, personal against generic training, paired by fold."""
+        rows = []
+        for folds in grouped(self.wearer_folds, ("model", "settings", "leaks", "wearer")):
+            personal, generic = (
+                {f"{row['seed']} {row['fold']}": row[self.metric] for row in folds if row["split"] == split}
+                for split in ("personal", "generic")
+            )
+            if personal and generic:
+                means = {"personal": mean(personal.values()), "generic": mean(generic.values())}
+                key = {name: folds[0][name] for name in ("model", "settings", "leaks", "wearer")}
+                rows.append(key | means | {"wilcoxon_p": paired(personal, generic)["wilcoxon_p"]})
+        return rows
 
     def headline(self) -> list[Row]:
         """Average over seeds, and keep each condition's best model settings.

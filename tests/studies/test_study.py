@@ -150,6 +150,14 @@ def test_a_model_is_tested_on_any_dataset_and_told_when_it_has_seen_it(fitted, c
     assert "tiny has waist" in cli("test", run.path, "--dataset", "tiny", "--position", "wrist", code=2)
 
 
+def test_personal_is_compared_with_generic_for_each_wearer(recipe, cli, tmp_path):
+    study = {"grid": {"data.split": ["personal", "generic"]}, "metric": "auc"}
+    cli("study", "--config", recipe(study, folds=4), "--model", "nearest", "--out", tmp_path / "a")
+    wearers, folds = read_csv(tmp_path / "a/wearers.csv"), read_csv(tmp_path / "a/results.csv")
+    own = [float(row["auc"]) for row in folds if row["protocol"] == "personal" and "S01" in row["fold"]]
+    assert len(wearers) == 6 and float(wearers[0]["personal"]) == pytest.approx(np.mean(own)) and len(own) == 4
+
+
 def test_statistics_pair_by_subject():
     a = dict(enumerate(np.random.default_rng(0).uniform(0.5, 0.9, 8)))
     b = {subject: a[subject] + 0.001 * (subject + 1) for subject in reversed(a)}
