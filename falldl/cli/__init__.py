@@ -77,6 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(
             f"error: {error.filename or 'A file'}: {error.strerror or first_line(error)}. Check the path and the disk."
         )
+    except MemoryError:
+        note("error: There is not enough memory. Use narrower windows, a lower rate or a smaller model.")
     except KeyboardInterrupt:
         note("Interrupted. The same command goes on from the work that was finished.")
         return INTERRUPTED

@@ -1,7 +1,7 @@
 """Find falls in a recording, or in live CSV lines on standard input."""
 
+import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -43,16 +43,10 @@ def run(args: Namespace) -> dict[str, Any]:
         warn(f"{table.rate_hz:g} Hz is far below the model's {model.spec.rate_hz:g} Hz, so impacts may be missed")
     stream, envelope = Stream(model, table.rate_hz), Envelope(table.rate_hz)
 
-    def announce(new: Iterable[Alarm]) -> None:
-        for alarm in new:
-            alarms.append(alarm)
-            # With --json the one object comes last, so a live user still hears of each fall on stderr.
-            if not args.json or table.source.live:
-                print(
-                    f"fall at {alarm.time_s:.2f} s, score {alarm.score:.3f}",
-                    file=None if args.json else args.stdout,
-                    flush=True,
-                )
+    def announce(new: list[Alarm]) -> None:
+        alarms.extend(new)
+        for alarm in new if table.source.live else ():
+            print(describe(alarm._asdict()), file=sys.stderr if args.json else args.stdout, flush=True)
 
     with progress("Blocks", None, shown=not table.source.live) as advance:
         for samples, times in table:
@@ -72,9 +66,16 @@ def run(args: Namespace) -> dict[str, Any]:
         plots.save(plots.alarms(*envelope.curves(), alarms, Path(args.file).name), args.plot)
         note(f"Wrote {args.plot}")
     events = [alarm._asdict() for alarm in alarms]
-    return quality | {"rate_hz": table.rate_hz, "events": events, "inferred": table.inferred, "repairs": table.repairs}
+    found = {"rate_hz": table.rate_hz, "events": events, "inferred": table.inferred, "repairs": table.repairs}
+    return quality | found | {"live": table.source.live}
+
+
+def describe(event: dict[str, float]) -> str:
+    return "fall at {time_s:.2f} s, score {score:.3f}".format(**event)
 
 
 def show(result: dict[str, Any]) -> None:
+    for event in () if result["live"] else result["events"]:  # live ones were printed as they came
+        print(describe(event))
     count = len(result["events"])
     print(f"{count or 'No'} fall{'' if count == 1 else 's'} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")

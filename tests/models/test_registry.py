@@ -9,7 +9,6 @@ from sklearn.neighbors import KNeighborsClassifier, LocalOutlierFactor
 
 import falldl
 from falldl.models.registry import MODELS, build
-from falldl.studies.tuning.space import Tune, search_space
 from falldl.training.config import load_config
 from tests.helpers import FAST
 
@@ -34,13 +33,6 @@ def test_a_model_learns_reloads_and_exports(name, fitted, tmp_path):
     exported = falldl.load_model(tmp_path / "model.onnx")
     assert exported.score(windows.x) == pytest.approx(run.detector.score(windows.x), rel=2e-3, abs=2e-3)
     assert (exported.spec, exported.threshold, result["passed"]) == (run.detector.spec, run.detector.threshold, True)
-
-
-@pytest.mark.parametrize("name", MODELS.names())
-def test_the_default_search_space_is_valid_and_holds_the_recipe(name):
-    config = load_config(FAST, {"model": name})
-    space, own = search_space(config, Tune(), 100)
-    assert all(space[key]._contains(space[key].to_internal_repr(value)) for key, value in own.items())
 
 
 @pytest.mark.parametrize("features", ["twelve", "selected", "statistical", "posture", "raw"])

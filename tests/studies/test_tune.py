@@ -7,6 +7,7 @@ import yaml
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import falldl
+from falldl.models.registry import MODELS
 from falldl.training import folds
 from falldl.training.config import load_config
 from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
@@ -81,6 +82,12 @@ def test_a_front_within_a_budget(cost, limit, command, cli, tmp_path):
         and result["best"][cost] <= limit
         and "Pareto front" in (tmp_path / "sweep/report.html").read_text()
     )
+
+
+@pytest.mark.parametrize("model", MODELS.names())
+def test_every_model_can_be_tuned_as_it_is(model, command, cli):
+    result = cli(*command(2), "--model", model, "--data.half_width_s", 2.5, "--trainer.max_epochs", 1)
+    assert result["states"]["fail"] == 0 and result["test"]["tuned"]["auc"] is not None
 
 
 def test_a_sweep_for_each_dataset(command, cli, tmp_path):

@@ -19,7 +19,7 @@ SENSORS = {
     "neck": (22, "neck"),
     "wrist": (29, "wrist"),
 }
-SUBJECT, ACTIVITY, TRIAL, COLUMNS = 43, 44, 45, 47
+SUBJECT, TRIAL, COLUMNS = 43, 45, 47  # the activity lies between subject and trial
 ACTIVITIES = activities(
     forward="1 2", backward="3 5", lateral="4", walking="6", basic="7 8 11", standard="9", sporting="10"
 )
