@@ -15,8 +15,10 @@ from falldl.studies.report import OUTPUTS, write_results
 from falldl.studies.workers import Failure, Workers
 from falldl.training.config import Recipe, load_recipe
 from falldl.training.folds import native_rate
+from falldl.training.splits import SHARING_PEOPLE
 
 MANIFEST = "study.json"
+MIN_TRIALS = 10  # of each class
 RATE_SLACK = 1.05  # a sensor that runs a little slow still counts as its nominal rate
 
 
@@ -51,22 +53,23 @@ def unfit(cell: Cell, datasets: list[Dataset]) -> str | None:
         return str(error).partition(". ")[0]
     if "data.rate_hz" in cell.variant and (data.rate_hz or 0) > RATE_SLACK * (own := native_rate(datasets, positions)):
         return f"{data.rate_hz:g} Hz is above the sensor's own {own:g} Hz"
-    if "data.dataset" in cell.variant:
+    if "data.dataset" in cell.variant:  # a partial copy must not fail a study of many datasets
         for is_fall, name in ((True, "falls"), (False, "ADLs")):
-            if sum(people_with(is_fall, dataset, positions) for dataset in datasets) < 3:
-                return f"fewer than three subjects have {name} in the files at hand"
+            subjects = [s for dataset in datasets for s in subjects_of_trials(dataset, positions, is_fall)]
+            if len(subjects) < MIN_TRIALS:
+                return f"the files at hand have fewer than {MIN_TRIALS} {name}"
+            if data.split not in SHARING_PEOPLE and None not in subjects and len(set(subjects)) < 3:
+                return f"fewer than three subjects have {name} in the files at hand, too few to split by subject"
     return None
 
 
-def people_with(is_fall: bool, dataset: Dataset, positions: list[str]) -> int:
-    """Count the subjects who have a class. Without subject ids, each trial counts as one."""
-    subjects = [
+def subjects_of_trials(dataset: Dataset, positions: list[str], is_fall: bool) -> list[str | None]:
+    return [
         entry["subject"]
         for entry in dataset.index
         for trial in entry["segments"] or [entry]
         if entry["position"] in positions and trial["activity"]["is_fall"] == is_fall
     ]
-    return len(set(subjects) - {None}) + subjects.count(None)
 
 
 def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers) -> dict[str, Any]:
