@@ -1,4 +1,4 @@
-"""An epoch of sisfall_cnn.yaml, with augmentation and validation, against a bare PyTorch training loop."""
+"""An epoch of sisfall_cnn.yaml, with augmentation and validation, against a bare PyTorch loop."""
 
 import time
 
@@ -16,7 +16,7 @@ fold = Folds(config)[0]
 net = build(config.model, fold.train.spec).net
 optimizer = torch.optim.AdamW(net.parameters(), config.model["lr"])
 windows, labels = torch.from_numpy(fold.train.x), torch.from_numpy(fold.train.is_fall).float()
-ours, bare, started = [], [], time.perf_counter()
+ours, bare, validating, started = [], [], [], time.perf_counter()
 
 
 def bare_epoch():
@@ -26,13 +26,23 @@ def bare_epoch():
         optimizer.step()
 
 
+@torch.no_grad()
+def bare_validation():
+    net.eval()
+    for batch in torch.from_numpy(fold.validation.x).split(config.data.batch_size):
+        net(batch)
+    net.train()
+
+
 def take_turns(network, epoch):
     global started
     ours.append(time.perf_counter() - started)
     bare.append(seconds(bare_epoch))
+    validating.append(seconds(bare_validation))
     started = time.perf_counter()
 
 
 fit_detector(config, fold, Session(on_epoch=take_turns))
-ratio = np.median(np.divide(ours, bare)[1:])
-print(f"falldl {np.median(ours[1:]):.2f} s, bare loop {np.median(bare[1:]):.2f} s: {ratio:.2f} times as long")
+for name, times in {"training alone": bare, "training and validation": np.add(bare, validating)}.items():
+    ratio = np.median(np.divide(ours, times)[1:])
+    print(f"falldl {np.median(ours[1:]):.2f} s, bare {name} {np.median(times[1:]):.2f} s: {ratio:.2f} times as long")

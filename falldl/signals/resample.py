@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 ZERO_CROSSINGS = 4  # the filter looks this many output samples ahead
 CUTOFF = 0.85  # of the output's Nyquist frequency
@@ -67,11 +68,19 @@ class LowPass(Resampler):
         below = positions.astype(int)
         weight = positions - below
         below -= self.first + self.reach
+        if self.step.is_integer():
+            return self.decimated(below[0], len(positions))
         output = np.empty((len(positions), 3))
         for axis in range(3):
             smooth = np.convolve(self.pending[:, axis], self.taps, "valid")
             output[:, axis] = smooth[below] * (1 - weight) + smooth[below + 1] * weight
         return output
+
+    def decimated(self, start: int, count: int) -> np.ndarray:
+        """Filter only the samples that are kept, which is several times faster."""
+        axes = np.ascontiguousarray(self.pending[start:].T)
+        spans = sliding_window_view(axes, len(self.taps), axis=1)[:, :: int(self.step)][:, :count]
+        return np.ascontiguousarray(np.einsum("ank,k->an", spans, self.taps).T)
 
 
 class Average(Resampler):

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyarrow import csv
 from falldl.common.errors import FalldlError, first_line
 from falldl.datasets.recording import Activity, Segment, check_rate
 from falldl.datasets.source import RawFile
+from falldl.datasets.tables.rows import as_floats
 from falldl.datasets.tables.workbook import sheet_rows
 from falldl.signals import grid
 
@@ -63,21 +65,29 @@ def numbers(
         raise FalldlError(f"it has {width} columns, not {columns}")
     names = list(map(str, range(width)))
     kept = [names[column] for column in keep] or names
+    parse = partial(
+        csv.read_csv,
+        pa.py_buffer(content),
+        csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content) + 1),
+        convert_options=csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.float64())),
+    )
     try:
-        table = csv.read_csv(
-            pa.py_buffer(content),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 26),
-            csv.ParseOptions(
-                delimiter=separator, invalid_row_handler=lambda row: "error" if row.text.strip() else "skip"
-            ),
-            csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.float64())),
-        )
+        try:
+            table = parse(csv.ParseOptions(delimiter=separator))
+        except pa.ArrowInvalid:  # a Python handler slows threads down, so only untidy files get one
+            table = parse(csv.ParseOptions(delimiter=separator, invalid_row_handler=skip_if_blank))
     except pa.ArrowException as error:
         raise FalldlError(f"it is damaged: {first_line(error)}") from error
-    values = np.column_stack([column.to_numpy() for column in table.columns])
+    values = np.column_stack(
+        [column.to_numpy() if column.null_count else as_floats(column) for column in table.columns]
+    )
     if not blanks and not np.isfinite(values).all():
         raise FalldlError(f"it is damaged: data row {np.isfinite(values).all(1).argmin() + 1} has an empty cell")
     return values
+
+
+def skip_if_blank(row: csv.InvalidRow) -> str:
+    return "error" if row.text.strip() else "skip"
 
 
 def named_columns(text: str, names: Sequence[str]) -> np.ndarray:

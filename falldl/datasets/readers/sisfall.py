@@ -4,6 +4,8 @@ from codecs import BOM_UTF8
 from collections.abc import Iterator
 from re import Match
 
+import numpy as np
+
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
 from falldl.datasets.readers.parsing import activities, look_up, numbers
@@ -31,7 +33,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     content = file.read().removeprefix(BOM_UTF8)
     if b";" in content[:100] and not content[-100:].rstrip().endswith(b";"):
         raise FalldlError("it is cut off: its last row does not end in ';'")
-    if content.translate(None, b"0123456789-,; \t\r\n"):
+    if np.frombuffer(content, np.uint8).max(initial=0) > ord(";") or b"." in content or b"\0" in content:
         raise FalldlError("it is damaged: it holds more than whole numbers")
     counts = numbers(content, columns=9, keep=(0, 1, 2))
     subject = (match["folder"] or match["named"]).upper()
