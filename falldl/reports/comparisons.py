@@ -51,6 +51,7 @@ def scatter(
     for number, (name, points) in enumerate(groups.items()):
         if points:
             panel.plot(*zip(*points), "osD"[number // 10 % 3], alpha=0.75, label=f" {name}")
+    log_x = log_x and all(x > 0 for points in groups.values() for x, _ in points)
     panel.set(xlabel=x_label, ylabel=y_label, xscale="log" if log_x else "linear")
     figure.legend(frameon=False, fontsize=8, loc="outside right upper")
     return figure
