@@ -6,6 +6,7 @@ data:
   half_width_s: 2.5
   rate_hz: 20
   split: subject
+  validation: 0.1  # it stops nothing here, and subjects with falls are few
   balance: classes
   epoch_windows: 2048
   augment: {rotate_deg: 30, gain: 0.1, warp: 0.1, shift_s: 0.3}
