@@ -43,6 +43,7 @@ def peer_instructions(path):
         folder = Path(name)
         onnx.save(onnx.shape_inference.infer_shapes(graph), folder / "model.onnx")
         command = ["emx-onnx-cgen", "compile", "model.onnx", "peer.c", "--large-weight-threshold", "0"]
+        command += ["--large-temp-threshold", "0"]  # the board has no heap
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         (folder / "main.c").write_text(MAIN % array_definition("input", window))
         found = run_on_board(folder, ["main.c"], ["-O2"])

@@ -108,14 +108,16 @@ def lines_of(chunks: Iterator[bytes]) -> Iterator[bytes]:
         if after_return:  # a CRLF that the chunks cut in two
             chunk = chunk.removeprefix(b"\n")
         after_return = chunk.endswith(b"\r")
-        block = rest + (chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk)
-        if any(block.find(b"\n", at, at + MAX_LINE) < 0 for at in range(0, len(block) - MAX_LINE, MAX_LINE // 2)):
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        end = chunk.rfind(b"\n") + 1
+        block, rest = (rest + memoryview(chunk)[:end], chunk[end:]) if end else (b"", rest + chunk)
+        stretches = range(0, len(block) - MAX_LINE, MAX_LINE // 2)
+        if len(rest) > MAX_LINE or any(block.find(b"\n", at, at + MAX_LINE) < 0 for at in stretches):
             raise FalldlError(
                 f"it has a line of over {MAX_LINE >> 10} kB, so it is no table of samples. Check the path"
             )
-        end = block.rfind(b"\n") + 1
-        rest = block[end:]
-        if end:
-            yield block[:end]
+        if block:
+            yield block
     if rest := rest.rstrip(b"\x1a\x00"):
         yield rest + b"\n"
