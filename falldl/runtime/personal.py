@@ -120,10 +120,8 @@ def personalize(
     counts = {"peaks": 0, "alarms": 0}
     for windows in batches:
         scores = general.score(windows)
-        counts = {
-            "peaks": counts["peaks"] + len(scores),
-            "alarms": counts["alarms"] + int((scores >= model.threshold).sum()),
-        }
+        counts["peaks"] += len(scores)
+        counts["alarms"] += int((scores >= model.threshold).sum())
         wearer = extended(wearer, (windows @ wearer.bins).reshape(len(windows), -1), scores)
     if not len(wearer.table):
         raise FalldlError(
@@ -135,9 +133,13 @@ def personalize(
     return proto.SerializeToString(), counts | {"rows": len(wearer.table)}
 
 
+def distances(table: np.ndarray, signature: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.square(table - signature).mean(1))
+
+
 def radius_for(table: np.ndarray) -> float:
     """Follow how far the wearer's own movements lie from each other: a loose phone varies more than a belt."""
-    between = np.array([np.sqrt(np.square(table - row).mean(1)) for row in table])
+    between = np.array([distances(table, row) for row in table])
     spacing = np.median(np.sort(between)[:, min(1, len(table) - 1)])
     return float(np.clip(RADIUS_IN_SPACINGS * spacing, MIN_RADIUS_G, MAX_RADIUS_G))
 
@@ -147,7 +149,7 @@ def extended(wearer: Filter, signatures: np.ndarray, scores: np.ndarray) -> Filt
     table, scores = np.concatenate([wearer.table, signatures]), np.concatenate([wearer.scores, scores])
     kept: list[int] = []
     for row in np.argsort(-scores, kind="stable"):
-        if np.sqrt(np.square(table[kept] - table[row]).mean(1)).min(initial=np.inf) > MAX_RADIUS_G / 8:
+        if distances(table[kept], table[row]).min(initial=np.inf) > MAX_RADIUS_G / 8:
             kept.append(row)
         if len(kept) == MAX_ROWS:
             break

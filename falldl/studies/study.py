@@ -83,12 +83,12 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
     with working_in(out, (MANIFEST,), OUTPUTS):
         listing = {path.stem: str(cell) for path, cell in zip(paths, cells)}
         write_json(out / MANIFEST, {"format_version": FORMAT_VERSION, "cells": listing})
-        todo = list({path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}.items())
-        note(f"{len(cells)} cells, {len(cells) - len(todo)} of them already done")
+        pending = list({path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}.items())
+        note(f"{len(cells)} cells, {len(cells) - len(pending)} of them already done")
         failed = []
-        results = workers.map(run_cell, [(cell, hashes) for _, cell in todo])
-        for index, result in track(results, "Cells", len(todo)):
-            path, cell = todo[index]
+        results = workers.map(run_cell, [(cell, hashes) for _, cell in pending])
+        for index, result in track(results, "Cells", len(pending)):
+            path, cell = pending[index]
             if isinstance(result, Failure):
                 failed.append({"cell": str(cell), "reason": result.reason})
                 warn(f"{cell} failed: {result.reason}")
@@ -96,5 +96,5 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
                 result.save(path)
         finished = ((cell, outcome) for cell, path in zip(cells, paths) if (outcome := Outcome.load(path)))
         tables = write_results(out, finished, skipped, failed)
-    counts = {"cells": len(cells), "computed": len(todo) - len(failed)}
+    counts = {"cells": len(cells), "computed": len(pending) - len(failed)}
     return {"out": str(out), **counts, "skipped": skipped, "failed": failed, **tables}
