@@ -12,9 +12,9 @@ import numpy as np
 import onnx
 
 import falldl
-from falldl.export.c.cortex import measure_cortex_m4, run_on_board
-from falldl.export.c.program import array_definition
-from falldl.export.c.sources import check_windows
+from falldl.firmware.cortex import measure_cortex_m4, run_on_board
+from falldl.firmware.program import array_definition
+from falldl.firmware.sources import check_windows
 
 MAIN = """
 #include <string.h>

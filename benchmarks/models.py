@@ -9,7 +9,7 @@ from measuring import seconds
 
 import falldl
 from falldl.common.console import print_table
-from falldl.export.c.cortex import measure_cortex_m4
+from falldl.firmware.cortex import measure_cortex_m4
 from falldl.export.latency import describe_cpu, measure_latency
 
 torch.set_num_threads(1)

@@ -24,7 +24,7 @@ def run(args: Namespace) -> dict[str, Any]:
         from falldl.export.latency import measure_latency
 
         return measure_latency(model, args.runs)
-    from falldl.export.c.cortex import measure_cortex_m4
+    from falldl.firmware.cortex import measure_cortex_m4
 
     return measure_cortex_m4(model, args.clock_mhz)
 

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.datasets.tables.table import Table
+    from falldl.files.table import Table
     from falldl.export.loading import load_model
     from falldl.runtime.stream import Alarm, Stream
     from falldl.signals.envelope import Envelope

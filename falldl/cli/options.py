@@ -39,7 +39,7 @@ def add_table(parser: ArgumentParser) -> None:
 def table_hints(args: Namespace) -> Any:
     from dataclasses import fields
 
-    from falldl.datasets.tables.hints import Hints
+    from falldl.files.hints import Hints
 
     return Hints(**{field.name: getattr(args, field.name) for field in fields(Hints)})
 

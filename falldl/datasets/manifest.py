@@ -14,10 +14,10 @@ from falldl.common.errors import FalldlError, unknown
 from falldl.datasets.reader import Log, in_threads
 from falldl.datasets.readers.parsing import on_grid
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity, Recording
-from falldl.datasets.tables.blocks import Blocks
-from falldl.datasets.tables.cells import SEPARATORS, split, to_number
-from falldl.datasets.tables.hints import Hints
-from falldl.datasets.tables.table import Table
+from falldl.files.blocks import Blocks
+from falldl.files.cells import SEPARATORS, split, to_number
+from falldl.files.hints import Hints
+from falldl.files.table import Table
 from falldl.signals.grid import usable
 
 MAX_BYTES = 32 << 20

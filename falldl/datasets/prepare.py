@@ -14,7 +14,7 @@ from falldl.datasets.reader import Log, check_gravity
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
 from falldl.datasets.source import fingerprint
-from falldl.datasets.tables.hints import Hints
+from falldl.files.hints import Hints
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 

@@ -49,8 +49,8 @@ def export_model(
         result |= {"passed": True, "provenance": given.provenance}
     files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}
     if format == "c":
-        from falldl.export.c.host import parity
-        from falldl.export.c.sources import generate
+        from falldl.firmware.host import parity
+        from falldl.firmware.sources import generate
 
         if "int8" not in exported:
             raise FalldlError(f"C is compiled from an int8 graph, and {model} has none. Export a network's run folder.")

@@ -3,7 +3,7 @@ import pytest
 import falldl
 from falldl.datasets.download import content_hash
 from falldl.datasets.registry import READERS
-from falldl.datasets.tables.table import Table
+from falldl.files.table import Table
 
 COUNTS = {
     "sisfall": {"waist": (4504, 1798)},

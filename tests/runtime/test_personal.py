@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import falldl
-from falldl.export.c.host import parity
-from falldl.export.c.sources import generate
+from falldl.firmware.host import parity
+from falldl.firmware.sources import generate
 from falldl.runtime import personal
 from tests.helpers import small_recordings, table, trial, write
 

@@ -13,8 +13,8 @@ from pyarrow import csv
 from falldl.common.errors import FalldlError, first_line
 from falldl.datasets.recording import Activity, Segment, check_rate
 from falldl.datasets.source import RawFile
-from falldl.datasets.tables.rows import as_floats
-from falldl.datasets.tables.workbook import sheet_rows
+from falldl.files.rows import as_floats
+from falldl.files.workbook import sheet_rows
 from falldl.signals import grid
 
 MAX_GRID_GROWTH = 20  # grid points per sample; more means a broken clock

@@ -6,11 +6,11 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.recording import MAX_RATE_HZ, MIN_RATE_HZ
-from falldl.datasets.tables import choices, names
-from falldl.datasets.tables.clock import TextClock, infer_unit
-from falldl.datasets.tables.hints import SECONDS_PER, Hints
-from falldl.datasets.tables.layout import Layout
-from falldl.datasets.tables.rows import Columns
+from falldl.files import choices, names
+from falldl.files.clock import TextClock, infer_unit
+from falldl.files.hints import SECONDS_PER, Hints
+from falldl.files.layout import Layout
+from falldl.files.rows import Columns
 from falldl.signals import grid
 
 

@@ -1,6 +1,6 @@
 """Damage good tables at random; nothing but FalldlError may come out of reading and streaming them.
 
-python -m tests.datasets.fuzz_table SECONDS [SEED]
+python -m tests.files.fuzz_table SECONDS [SEED]
 """
 
 import contextlib
@@ -18,8 +18,8 @@ from pyarrow import parquet
 
 import falldl
 from falldl.datasets.manifest import Entry, read_entry
-from falldl.datasets.tables.hints import Hints
-from falldl.datasets.tables.table import Table
+from falldl.files.hints import Hints
+from falldl.files.table import Table
 from falldl.runtime.stream import Scanner
 from falldl.signals.trigger import Trigger
 from tests.datasets.layouts import workbook

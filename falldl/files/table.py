@@ -11,14 +11,14 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.recording import UNITS_PER_G, check_rate
-from falldl.datasets.tables import choices
-from falldl.datasets.tables.blocks import Blocks
-from falldl.datasets.tables.clock import Timeline
-from falldl.datasets.tables.gravity import steady_force, units_of
-from falldl.datasets.tables.hints import Hints
-from falldl.datasets.tables.layout import find_layout
-from falldl.datasets.tables.rows import Columns, Rows
-from falldl.datasets.tables.timing import ClockReader, choose_clock, measure_rate
+from falldl.files import choices
+from falldl.files.blocks import Blocks
+from falldl.files.clock import Timeline
+from falldl.files.gravity import steady_force, units_of
+from falldl.files.hints import Hints
+from falldl.files.layout import find_layout
+from falldl.files.rows import Columns, Rows
+from falldl.files.timing import ClockReader, choose_clock, measure_rate
 from falldl.signals import grid
 
 Chunk = tuple[np.ndarray, np.ndarray | None]  # samples in g, and their times in seconds if the file has any

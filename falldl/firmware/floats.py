@@ -6,7 +6,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from falldl.export.c.program import Buffer, Program, real
+from falldl.firmware.program import Buffer, Program, real
 
 FORMULAS = {
     "Add": "{0} + {1}",

@@ -11,7 +11,7 @@ import numpy as np
 
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
-from falldl.export.c.sources import Sources, render
+from falldl.firmware.sources import Sources, render
 from falldl.runtime.model import ExportedModel
 
 STRICT = ("-std=c99", "-O2", "-Wall", "-Wextra", "-Werror")

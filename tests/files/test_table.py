@@ -7,9 +7,9 @@ import pytest
 from pyarrow import parquet
 
 from falldl import FalldlError
-from falldl.datasets.tables import blocks
-from falldl.datasets.tables.hints import Hints
-from falldl.datasets.tables.table import Table
+from falldl.files import blocks
+from falldl.files.hints import Hints
+from falldl.files.table import Table
 from tests.datasets.layouts import workbook
 from tests.helpers import table, wobble, write
 

@@ -10,8 +10,8 @@ from pyarrow import csv
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import in_threads
-from falldl.datasets.tables.cells import MISSING, split, to_number
-from falldl.datasets.tables.layout import Layout, used
+from falldl.files.cells import MISSING, split, to_number
+from falldl.files.layout import Layout, used
 
 Columns = dict[int, Any]  # a float array, or an Arrow array of text
 MAX_FOOTER_LINES = 50

@@ -11,9 +11,9 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.simulator import simulate
-from falldl.export.c.host import STRICT, call
-from falldl.export.c.program import array_definition
-from falldl.export.c.sources import HERE, check_windows, generate, render
+from falldl.firmware.host import STRICT, call
+from falldl.firmware.program import array_definition
+from falldl.firmware.sources import HERE, check_windows, generate, render
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.stream import Stream
 from falldl.signals.resample import resample

@@ -9,10 +9,10 @@ import onnx
 from onnx import helper, numpy_helper
 
 from falldl.common.errors import FalldlError
-from falldl.export.c import floats, layers
-from falldl.export.c.floats import Series
-from falldl.export.c.layers import NO_POOL, Codes, Convolution, Pool, Weights
-from falldl.export.c.program import Program, real
+from falldl.firmware import floats, layers
+from falldl.firmware.floats import Series
+from falldl.firmware.layers import NO_POOL, Codes, Convolution, Pool, Weights
+from falldl.firmware.program import Program, real
 from falldl.runtime.model import INPUT, OUTPUT
 from falldl.signals.windows import WindowSpec
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.tables.hints import SECONDS_PER
+from falldl.files.hints import SECONDS_PER
 from falldl.signals import grid
 
 TIME_TEXT = (

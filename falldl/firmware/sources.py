@@ -12,8 +12,8 @@ from falldl.common.errors import FalldlError
 from falldl.common.version import __version__
 from falldl.datasets.simulator import simulate
 from falldl.datasets.windows import cut_windows
-from falldl.export.c.compiler import compile_graph
-from falldl.export.c.program import array_definition, real
+from falldl.firmware.compiler import compile_graph
+from falldl.firmware.program import array_definition, real
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import LEAST_DOUBT, SHRINK, split_filter
 from falldl.signals.grid import MAX_SAMPLE_G

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import falldl
-from falldl.export.c import cortex
-from falldl.export.c.host import STRICT, parity, run_on_host
-from falldl.export.c.sources import generate
+from falldl.firmware import cortex
+from falldl.firmware.host import STRICT, parity, run_on_host
+from falldl.firmware.sources import generate
 from falldl.signals.resample import resample
 from tests.helpers import small_recordings, write
 

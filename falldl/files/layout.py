@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.tables.cells import GROUPED, MISSING, SEPARATORS, decimal_mark, is_number, split
-from falldl.datasets.tables.hints import Hints
-from falldl.datasets.tables.names import find_axes
+from falldl.files.cells import GROUPED, MISSING, SEPARATORS, decimal_mark, is_number, split
+from falldl.files.hints import Hints
+from falldl.files.names import find_axes
 
 MAX_COLUMNS = 1000
 MAX_HEADER_LINES = 3

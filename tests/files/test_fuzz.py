@@ -1,4 +1,4 @@
-from tests.datasets.fuzz_table import fuzz
+from tests.files.fuzz_table import fuzz
 
 
 def test_only_our_own_error_escapes_the_table_reader():

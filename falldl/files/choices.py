@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.tables import names
-from falldl.datasets.tables.cells import is_number
-from falldl.datasets.tables.clock import DATE_TEXT, is_time_text
-from falldl.datasets.tables.gravity import steady_force, units_of
-from falldl.datasets.tables.hints import Hints
-from falldl.datasets.tables.layout import Layout
-from falldl.datasets.tables.names import Axes, Sensor
-from falldl.datasets.tables.rows import Columns
+from falldl.files import names
+from falldl.files.cells import is_number
+from falldl.files.clock import DATE_TEXT, is_time_text
+from falldl.files.gravity import steady_force, units_of
+from falldl.files.hints import Hints
+from falldl.files.layout import Layout
+from falldl.files.names import Axes, Sensor
+from falldl.files.rows import Columns
 from falldl.signals.windows import smv
 
 NO_GRAVITY = "Falls are told by the change of posture, so export the acceleration with gravity"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.export.c.floats import Series, stored
-from falldl.export.c.program import Buffer, Program
+from falldl.firmware.floats import Series, stored
+from falldl.firmware.program import Buffer, Program
 
 CODES = np.arange(-128, 128)
 OVERREAD = 3  # a dot product reads whole runs of four bytes
