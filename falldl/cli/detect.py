@@ -25,8 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.files.table import Table
     from falldl.export.loading import load_model
+    from falldl.files.table import Table
     from falldl.runtime.stream import Alarm, Stream
     from falldl.signals.envelope import Envelope
 

@@ -24,8 +24,8 @@ def run(args: Namespace) -> dict[str, Any]:
     import numpy as np
 
     from falldl.common.files import write_bytes
-    from falldl.files.table import Table
     from falldl.export.loading import load_exported
+    from falldl.files.table import Table
     from falldl.runtime.model import ExportedModel
     from falldl.runtime.personal import personalize
     from falldl.runtime.stream import Peak, Scanner

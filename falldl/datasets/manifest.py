@@ -11,7 +11,8 @@ import numpy as np
 
 from falldl.common.console import track
 from falldl.common.errors import FalldlError, unknown
-from falldl.datasets.reader import Log, in_threads
+from falldl.common.threads import in_threads
+from falldl.datasets.reader import Log
 from falldl.datasets.readers.parsing import on_grid
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity, Recording
 from falldl.files.blocks import Blocks

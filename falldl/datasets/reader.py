@@ -1,26 +1,20 @@
 """What the registry knows about a dataset, and how its files become recordings."""
 
-import os
 import re
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from falldl.common.console import track
 from falldl.common.errors import FalldlError, first_line
+from falldl.common.threads import in_threads
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 from falldl.signals.grid import usable
 from falldl.signals.windows import smv
-
-T = TypeVar("T")
-R = TypeVar("R")
-THREADS = min(8, os.cpu_count() or 1)
 
 
 class Counts(NamedTuple):
@@ -131,15 +125,3 @@ def check_gravity(samples: np.ndarray) -> None:
     median, mean = float(np.median(magnitude := smv(good))), magnitude.mean()
     if not (0.4 <= median <= 3 or 0.8 <= mean <= 1.6):  # someone who keeps jumping is mostly in the air
         raise FalldlError(f"its median magnitude is {median:.3g} g, not near 1 g: other units, or no gravity")
-
-
-def in_threads(work: Callable[[T], R], items: Iterable[T], ahead: int = 4 * THREADS) -> Iterator[R]:
-    """Map in order, a few items ahead, so that memory does not grow with their number."""
-    with ThreadPoolExecutor(THREADS) as pool:
-        running: deque[Future[R]] = deque()
-        for item in items:
-            running.append(pool.submit(work, item))
-            if len(running) > ahead:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()

@@ -16,13 +16,11 @@ from pathlib import Path, PurePosixPath
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import digest
 from falldl.common.text import decode
+from falldl.files.folders import CLUTTER, files_under
+from falldl.files.limits import check_expansion
 
 MAX_FILE_BYTES = 1 << 30
-MAX_EXPANSION = 200  # times the packed size, for anything over SMALL_BYTES
-SMALL_BYTES = 16 << 20
-MAX_MEMBERS = 1_000_000
 MAX_NESTING = 2
-CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.git/|(\._[^/]*|~\$[^/]*|\.DS_Store|desktop\.ini|Thumbs\.db)$)", re.I)
 TAR_SUFFIXES = (".tar", ".tgz", ".tar.gz")
 ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, tarfile.TarError, zlib.error)
 
@@ -120,25 +118,6 @@ class Source(ExitStack):
             return sum(a == b for a, b in zip(file.name.split("/"), near.name.split("/")))
 
         return max(self.matches[pattern], key=shared_folders, default=None)
-
-
-def check_expansion(size: int, packed: int, members: int) -> None:
-    if members > MAX_MEMBERS or size > max(SMALL_BYTES, MAX_EXPANSION * packed):
-        raise FalldlError(f"past the limit: it expands over {MAX_EXPANSION} times, or to {MAX_MEMBERS:,} files")
-
-
-def files_under(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
-        yield path
-        return
-    visited = set()
-    for folder, subfolders, names in os.walk(path, followlinks=True):
-        if (real := os.path.realpath(folder)) in visited:
-            subfolders.clear()
-            continue
-        visited.add(real)
-        subfolders[:] = sorted(name for name in subfolders if name != ".git")
-        yield from (file for name in sorted(names) if (file := Path(folder, name)).is_file())
 
 
 def fingerprint(paths: list[Path]) -> str:

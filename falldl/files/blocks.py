@@ -14,7 +14,7 @@ from typing import Any
 
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.text import find_encoding
-from falldl.datasets.source import MAX_EXPANSION, SMALL_BYTES
+from falldl.files.limits import MAX_EXPANSION, SMALL_BYTES
 from falldl.files.workbook import MAX_SHEET_BYTES, sheet_rows
 
 FIRST_BLOCK, BLOCK = 1 << 19, 1 << 22

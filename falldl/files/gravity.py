@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from falldl.datasets.recording import UNITS_PER_G
+from falldl.signals.units import UNITS_PER_G
 from falldl.signals.windows import smv
 
 STRETCH_S = 1.0

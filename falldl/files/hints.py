@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from falldl.common.errors import FalldlError, unknown
-from falldl.datasets.recording import check_rate, parse_units
+from falldl.signals.units import check_rate, parse_units
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "day": 86400.0}
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -9,7 +9,7 @@ from pyarrow import csv
 
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
-from falldl.datasets.reader import in_threads
+from falldl.common.threads import in_threads
 from falldl.files.cells import MISSING, split, to_number
 from falldl.files.layout import Layout, used
 

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.recording import UNITS_PER_G, check_rate
 from falldl.files import choices
 from falldl.files.blocks import Blocks
 from falldl.files.clock import Timeline
@@ -20,6 +19,7 @@ from falldl.files.layout import find_layout
 from falldl.files.rows import Columns, Rows
 from falldl.files.timing import ClockReader, choose_clock, measure_rate
 from falldl.signals import grid
+from falldl.signals.units import UNITS_PER_G, check_rate
 
 Chunk = tuple[np.ndarray, np.ndarray | None]  # samples in g, and their times in seconds if the file has any
 LAYOUT_LINES, LIVE_LINES = 400, 100

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.recording import MAX_RATE_HZ, MIN_RATE_HZ
 from falldl.files import choices, names
 from falldl.files.clock import TextClock, infer_unit
 from falldl.files.hints import SECONDS_PER, Hints
 from falldl.files.layout import Layout
 from falldl.files.rows import Columns
 from falldl.signals import grid
+from falldl.signals.units import MAX_RATE_HZ, MIN_RATE_HZ
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import zipfile
 from typing import Any
 
 from falldl.common.errors import FalldlError, first_line
-from falldl.datasets.source import check_expansion
+from falldl.files.limits import check_expansion
 
 MAX_SHEET_BYTES = 512 << 20  # unpacked; a workbook is held in memory whole
 MAX_CELLS = 30_000_000

@@ -23,7 +23,7 @@ from falldl.files.table import Table
 from falldl.runtime.stream import Scanner
 from falldl.signals.trigger import Trigger
 from tests.datasets.layouts import workbook
-from tests.datasets.test_table import SAME, STAMPS, X, Y, Z
+from tests.files.test_table import SAME, STAMPS, X, Y, Z
 
 PIECES = [
     b",",
