@@ -7,12 +7,13 @@ from typing import Any
 from falldl.common.console import note, track, warn
 from falldl.common.errors import FalldlError
 from falldl.common.files import working_in, write_json
+from falldl.common.processes import Failure
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import is_available, known_names, load_dataset
 from falldl.studies.cell import FORMAT_VERSION, Outcome, run_cell
 from falldl.studies.plan import Cell, plan
 from falldl.studies.report import OUTPUTS, write_results
-from falldl.studies.workers import Failure, Workers
+from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
 from falldl.training.folds import native_rate
 from falldl.training.splits import SHARING_PEOPLE
@@ -86,14 +87,14 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
         pending = list({path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}.items())
         note(f"{len(cells)} cells, {len(cells) - len(pending)} of them already done")
         failed = []
-        results = workers.map(run_cell, [(cell, hashes) for _, cell in pending])
-        for index, result in track(results, "Cells", len(pending)):
-            path, cell = pending[index]
-            if isinstance(result, Failure):
-                failed.append({"cell": str(cell), "reason": result.reason})
-                warn(f"{cell} failed: {result.reason}")
-            else:
-                result.save(path)
+        with workers.map(run_cell, [(cell, hashes) for _, cell in pending]) as results:
+            for index, result in track(results, "Cells", len(pending)):
+                path, cell = pending[index]
+                if isinstance(result, Failure):
+                    failed.append({"cell": str(cell), "reason": result.reason})
+                    warn(f"{cell} failed: {result.reason}")
+                else:
+                    result.save(path)
         finished = ((cell, outcome) for cell, path in zip(cells, paths) if (outcome := Outcome.load(path)))
         tables = write_results(out, finished, skipped, failed)
     counts = {"cells": len(cells), "computed": len(pending) - len(failed)}

@@ -9,10 +9,11 @@ import yaml
 from scipy import stats
 
 import falldl
+from falldl.common.processes import Failure
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
 from falldl.studies.statistics import compare
-from falldl.studies.workers import Failure, Workers
+from falldl.studies.workers import Workers
 from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
 
 STUDY = {
@@ -91,7 +92,8 @@ def die_on_two(number):
 
 
 def test_a_dead_process_or_an_error_fails_one_item():
-    results = dict(Workers(jobs=2).map(die_on_two, range(6)))
+    with Workers(jobs=2).map(die_on_two, range(6)) as finished:
+        results = dict(finished)
     assert [results[n] for n in (1, 3, 4, 5)] == [10, 3, 2, 2]
     assert isinstance(results[0], Failure) and "died" in results[2].reason
 

@@ -11,13 +11,14 @@ from optuna.trial import FrozenTrial, TrialState
 from falldl.common.console import note, track, warn
 from falldl.common.errors import FalldlError
 from falldl.common.files import check_format, read_json, working_in, write_json, write_text
+from falldl.common.processes import Failure
 from falldl.common.recipes import differences, to_yaml
 from falldl.metrics import has_both_classes
 from falldl.runtime.model import window_scores
 from falldl.studies.tuning import report
 from falldl.studies.tuning.space import Tune, search_space
 from falldl.studies.tuning.trial import Sweep, run_trial
-from falldl.studies.workers import Failure, Workers
+from falldl.studies.workers import Workers
 from falldl.training.config import Config
 from falldl.training.folds import Folds, native_rate, open_datasets
 from falldl.training.trainer import fit_detector
@@ -55,9 +56,10 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
         done = len(counted(study))
         note(f"{name}: {done} of {settings.trials} trials done")
         slots = range(len(study.trials), len(study.trials) + settings.trials - done)
-        for _, result in track(workers.map(run_trial, [(sweep, slot) for slot in slots]), "Trials", len(slots)):
-            if isinstance(result, Failure):
-                warn(f"a trial was lost: {result.reason}")
+        with workers.map(run_trial, [(sweep, slot) for slot in slots]) as results:
+            for _, outcome in track(results, "Trials", len(slots)):
+                if isinstance(outcome, Failure):
+                    warn(f"a trial was lost: {outcome.reason}")
         close_running(study)
         result = conclude(sweep, study, out, workers, earlier.get("tested", {}))
         write_json(out / MANIFEST, {"format_version": FORMAT_VERSION} | result)
@@ -131,11 +133,12 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tes
     write_text(out / "best.yaml", to_yaml(configs["tuned"].to_recipe()))
     keys = {name: config.key() for name, config in configs.items()}
     untested = list({keys[name]: config for name, config in configs.items() if keys[name] not in tested}.items())
-    for index, scores in workers.map(test_once, [config for _, config in untested]):
-        if isinstance(scores, Failure):
-            warn(f"a final fit failed: {scores.reason}")
-        else:
-            tested[untested[index][0]] = scores
+    with workers.map(test_once, [config for _, config in untested]) as results:
+        for index, scores in results:
+            if isinstance(scores, Failure):
+                warn(f"a final fit failed: {scores.reason}")
+            else:
+                tested[untested[index][0]] = scores
     epochs = [trial.user_attrs.get("epochs", 0) for trial in trials]
     unpruned = len(trials) * sum(trial.user_attrs["epochs"] for trial in complete) / len(complete)
     return {

@@ -1,0 +1,100 @@
+"""Independent work in local processes, which end at once on Ctrl-C and never outlive their parent."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from queue import SimpleQueue
+from typing import Any, NamedTuple
+
+from falldl.common.errors import FalldlError
+
+MAX_JOBS = 1024
+Results = Generator[tuple[int, Any], None, None]
+
+
+class Failure(NamedTuple):
+    reason: str
+
+
+def check_jobs(jobs: int) -> None:
+    if not 1 <= jobs <= MAX_JOBS:
+        raise FalldlError(f"--jobs is {jobs}. Give a number of processes from 1 to {MAX_JOBS}.")
+
+
+def in_processes(task: Callable[[Any], Any], items: Sequence[Any] | Mapping[int, Any], jobs: int) -> Results:
+    """Yield (index, result) as items finish, or a Failure for one whose process died.
+
+    Closing the generator kills the running work, so use it in `contextlib.closing`.
+    """
+    numbered = dict(items) if isinstance(items, Mapping) else dict(enumerate(items))
+    waiting = deque(numbered)
+    while waiting:
+        running: dict[Future, int] = {}
+        finished: SimpleQueue[Future] = SimpleQueue()  # unlike `futures.wait`, it holds no lock when interrupted
+        try:
+            with process_pool(min(jobs, len(waiting))) as pool:
+                while waiting or running:
+                    while waiting and len(running) < jobs:
+                        with interrupts_deferred():
+                            future = pool.submit(task, numbered[waiting[0]])
+                            future.add_done_callback(finished.put)
+                        running[future] = waiting.popleft()
+                    result = (future := finished.get()).result()
+                    yield running.pop(future), result
+        except BrokenExecutor:
+            for index in running.values():  # alone, an item shows whether it was the one that killed the pool
+                if len(numbered) == 1:
+                    yield index, Failure("its process died, perhaps out of memory")
+                else:
+                    yield from in_processes(task, {index: numbered[index]}, 1)
+
+
+@contextmanager
+def process_pool(size: int) -> Iterator[Any]:
+    # Workers keep windows on purpose, which loky would take for a leak.
+    os.environ.setdefault("LOKY_MAX_MEMORY_LEAK_SIZE", "1e15")
+    from loky import ProcessPoolExecutor
+
+    # Forking saves each worker the seconds that importing torch takes; elsewhere it is not safe.
+    uses_cuda = "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" and not uses_cuda else "spawn")
+    pool = ProcessPoolExecutor(size, context=context, initializer=start_worker, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        with interrupts_deferred():
+            pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back while the pool starts or stops processes, so that it is never left half-made."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught = []
+    previous = signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
+
+
+def start_worker(parent: int) -> None:
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for libraries loaded later
+    threading.Thread(target=end_with_parent, daemon=True).start()
