@@ -1,4 +1,4 @@
-"""Scores of a detector, thresholds, and intervals. Falls are the positive class."""
+"""Scores of a detector, and thresholds. Falls are the positive class."""
 
 from typing import Any
 
@@ -30,9 +30,15 @@ def rates(counts: np.ndarray) -> dict[str, np.ndarray]:
         }
 
 
+def alarms(score: np.ndarray | float, threshold: float | np.ndarray) -> np.ndarray:
+    """Decide in float32, as scores are computed and as a device compares them."""
+    with np.errstate(over="ignore"):
+        return np.asarray(score, np.float32) >= np.asarray(threshold, np.float32)
+
+
 def scores(is_fall: np.ndarray, score: np.ndarray, threshold: float | np.ndarray) -> Scores:
     """Score a detector that raises an alarm at `score >= threshold`. Undefined rates are None."""
-    counts = confusion(is_fall, np.asarray(score) >= threshold)
+    counts = confusion(is_fall, alarms(score, threshold))
     found = {name: None if np.isnan(value) else float(value) for name, value in rates(counts).items()}
     return found | {"auc": auc(is_fall, score)} | dict(zip(("tp", "fn", "tn", "fp"), counts.tolist()))
 
@@ -78,7 +84,13 @@ def best_threshold(is_fall: np.ndarray, score: np.ndarray) -> float:
     """Find the threshold of highest G, halfway down to the next score."""
     false_rate, sensitivity, thresholds = roc(is_fall, score)
     best = int(np.argmax(sensitivity * (1 - false_rate)))
-    return float(thresholds[best : best + 2].mean())
+    highest, *lower = thresholds[best : best + 2]
+    return halfway(lower[0], highest) if lower else float(highest)
+
+
+def halfway(low: float, high: float) -> float:
+    """Find a float32 threshold that `high` reaches and `low` does not, with room for rounding on both sides."""
+    return max(just_above(low), float(np.float32((float(low) + float(high)) / 2)))
 
 
 def threshold_for_specificity(adl_scores: np.ndarray, specificity: float) -> float:
@@ -88,40 +100,3 @@ def threshold_for_specificity(adl_scores: np.ndarray, specificity: float) -> flo
 
 def just_above(score: float) -> float:
     return float(np.nextafter(np.float32(score), np.float32(np.inf)))
-
-
-def intervals(is_fall: np.ndarray, alarm: np.ndarray, person: np.ndarray) -> dict[str, list[float] | None]:
-    """Give 95 % intervals from 2,000 resamplings of whole people; none for a single person."""
-    people, member = np.unique(person, return_inverse=True)
-    if len(people) < 2:
-        return dict.fromkeys(RATES)
-    fall, alarm = np.asarray(is_fall, bool), np.asarray(alarm, bool)
-    counts = np.zeros((len(people), 4))
-    np.add.at(counts, (member, np.where(fall, 0, 2) + (fall != alarm)), 1)
-    drawn = np.random.default_rng(0).multinomial(len(people), np.full(len(people), 1 / len(people)), 2000) @ counts
-    return {
-        name: None if np.isnan(values).all() else np.nanpercentile(values, [2.5, 97.5]).tolist()
-        for name, values in rates(drawn).items()
-    }
-
-
-def auc_interval(is_fall: np.ndarray, score: np.ndarray, person: np.ndarray) -> list[float] | None:
-    """Give the AUC's 95 % interval from 500 resamplings of whole people."""
-    people, member = np.unique(person, return_inverse=True)
-    if len(people) < 2 or not has_both_classes(is_fall):
-        return None
-    levels, rank = np.unique(score, return_inverse=True)
-    found = []
-    for copies in np.random.default_rng(0).multinomial(len(people), np.full(len(people), 1 / len(people)), 500):
-        falls, adls = (np.bincount(rank, copies[member] * side, len(levels)) for side in (is_fall, ~is_fall))
-        if falls.any() and adls.any():
-            found.append(falls @ (adls.cumsum() - adls / 2) / (falls.sum() * adls.sum()))
-    return np.percentile(found, [2.5, 97.5]).tolist()
-
-
-def poisson_interval(count: int, hours: float) -> list[float]:
-    """Give the exact two-sided 95 % interval of a rate per hour."""
-    from scipy.special import gammaincinv
-
-    low = gammaincinv(count, 0.025) if count else 0.0
-    return [float(low / hours), float(gammaincinv(count + 1, 0.975) / hours)]
