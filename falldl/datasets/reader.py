@@ -54,6 +54,7 @@ class Reader:
 
     Attributes:
         pattern: A regular expression that the end of a data file's path matches, whatever its case.
+            Files of one folder that match with a group named `part` are one recording, and only the first is read.
         read: Turns one such file into recordings, given the match and the source (for label files).
             It raises `FalldlError` for a file it cannot trust, and the whole file is skipped.
         layout: An example path, for messages.
@@ -61,6 +62,8 @@ class Reader:
         tested_on: Whether the reader has been run on complete, partial or no real files.
         cohort: A name shared by datasets that recorded the same people under the same ids.
         snippets: Whether the recordings were cut around peaks, so that their hours mean nothing.
+        test_only: Whether a scorecard keeps it out of all training and thresholds.
+        handling: Whether the sensor is also taken off and handled, so that its alarms count apart.
         version: Raised when `read` changes, to make older caches stale.
     """
 
@@ -75,6 +78,8 @@ class Reader:
     download: Download | None = None
     cohort: str | None = None
     snippets: bool = False
+    test_only: bool = False
+    handling: bool = False
     version: int = 1
 
     def match(self, name: str) -> re.Match[str] | None:
@@ -84,7 +89,7 @@ class Reader:
         with Source(path) as source:
             for name, reason in source.refused:
                 log.skip(name, reason)
-            matches = [(file, match) for file in source.files if (match := self.match(file.name))]
+            matches = first_parts((file, match) for file in source.files if (match := self.match(file.name)))
             log.ignored += [file.name for file in source.files if not self.match(file.name)]
             if not matches:
                 packed = any(name.lower().endswith((".rar", ".7z")) for name in log.ignored)
@@ -115,6 +120,21 @@ class Reader:
         except (ValueError, LookupError, TypeError) as error:
             return f"it does not have the expected layout ({first_line(error)})"
         return recordings
+
+
+def first_parts(matches: Iterable[tuple[RawFile, re.Match[str]]]) -> list[tuple[RawFile, re.Match[str]]]:
+    firsts: dict[str | int, tuple[RawFile, re.Match[str]]] = {}
+    for number, (file, match) in enumerate(matches):
+        whole = file.name.rpartition("/")[0] if match.groupdict().get("part") else number
+        firsts.setdefault(whole, (file, match))
+    return list(firsts.values())
+
+
+def parts_of(file: RawFile, match: re.Match[str], source: Source) -> dict[str, RawFile]:
+    """Find all the files of the recording that starts with `file`, by their `part`."""
+    folder = file.name.rpartition("/")[0] + "/"
+    beside = ((other, match.re.search(other.name)) for other in source.files if other.name.startswith(folder))
+    return {found["part"]: other for other, found in beside if found and found["part"]}
 
 
 def check_gravity(samples: np.ndarray) -> None:

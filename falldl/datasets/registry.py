@@ -22,6 +22,11 @@ BUILT_IN = (
     "dlr",
     "cogent",
     "tst",
+    "dsads",
+    "motionsense",
+    "selfback",
+    "harlab",
+    "examstress",
     "simulated",
 )
 READERS = Registry[Reader]("dataset", {name: f"falldl.datasets.readers.{name}:READER" for name in BUILT_IN})

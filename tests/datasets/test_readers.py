@@ -152,3 +152,25 @@ def test_tst_reads_one_zip_per_actor(data, tmp_path):
     layouts.tst(tmp_path / "files")
     shutil.make_archive(tmp_path / "zips/Data3", "zip", tmp_path / "files/Data3")
     assert {(r.subject, len(r.samples)) for r in falldl.prepare("tst", tmp_path / "zips")} == {("3", 200)}
+
+
+def test_fallalld_takes_the_middle_of_a_record_for_the_impact(read):
+    assert {(r.activity.is_fall, r.impact_s) for r in read("fallalld")} == {(True, 1), (False, None)}
+
+
+def test_dsads_joins_its_pieces_and_leaves_a_missing_one_empty(read):
+    dataset = read("dsads")
+    torso = find(dataset, "a09", "chest")
+    assert np.isnan(torso.samples[:, 0]).tolist() == np.repeat([False, False, True, False], 125).tolist()
+    assert (torso.subject, torso.activity.walking, dataset.log.ignored) == ("p1", True, [])
+
+
+def test_harlab_joins_three_sound_files_and_loses_rows_of_zeros(read):
+    dataset = read("harlab")
+    shirt, waist = (find(dataset, "00", position) for position in ("chest", "waist"))
+    assert (shirt.seconds, waist.seconds, np.isnan(waist.samples[:, 0]).sum()) == (10, 3, 10)
+
+
+def test_the_rates_of_the_everyday_sets(read):
+    rates = [next(iter(read(name))).rate_hz for name in ("motionsense", "selfback", "examstress")]
+    assert rates == pytest.approx([50, 96.8, 32], abs=0.1)

@@ -13,7 +13,9 @@ COUNTS = {
         "chest": (745, 208),
         "ankle": (643, 157),
     },
-    "fallalld": {"waist": (1798, 466)},
+    "fallalld": {"waist": (1798, 466), "neck": (2292, 733), "wrist": (2515, 523)},
+    "dsads": {"chest": (152, 0)},
+    "motionsense": {"pocket": (359, 0)},
     "wedafall": {"wrist": (969, 350)},
     "urfall": {"waist": (70, 30)},
     "hapt": {"waist": (61, 0)},
@@ -37,7 +39,7 @@ def test_hapt_lasts_6_24_hours(real):
     assert falldl.load_dataset("hapt").counts()["waist"]["hours"] == pytest.approx(6.24, abs=0.005)
 
 
-@pytest.mark.parametrize("name", ["tfall", "erciyes", "imufd", "unimib"])
+@pytest.mark.parametrize("name", ["tfall", "erciyes", "imufd", "unimib", "selfback", "harlab", "examstress"])
 def test_partial_copies_lose_nothing_but_duplicates(name, real):
     real(name)
     dataset = falldl.load_dataset(name)

@@ -9,7 +9,7 @@ from falldl.datasets.readers.parsing import activities, look_up, numbers
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 
-G_PER_COUNT = 0.000244
+G_PER_COUNT, RATE_HZ = 0.000244, 238
 DEVICES = {"1": ("neck", "+x"), "2": ("wrist", None), "3": ("waist", "+x")}
 ACTIVITIES = activities(
     basic="A001 A002 A003 A004 A005 A006 A007 A008 A009 A010 A011 A012 A013 A014 A016 A017 A018 "
@@ -33,7 +33,10 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
         raise FalldlError(f"it is cut off inside row {len(counts)}")
     position, up_axis = DEVICES[match["device"]]
     activity = look_up(ACTIVITIES, match["code"])
-    yield Recording(counts * G_PER_COUNT, 238, activity, match["subject"].upper(), position, up_axis=up_axis)
+    # The authors centred each record on its event. The highest peak of a jogging fall is often a stride.
+    impact_s = len(counts) / 2 / RATE_HZ if activity.is_fall else None
+    samples, subject = counts * G_PER_COUNT, match["subject"].upper()
+    yield Recording(samples, RATE_HZ, activity, subject, position, impact_s=impact_s, up_axis=up_axis)
 
 
 READER = Reader(
@@ -44,5 +47,6 @@ READER = Reader(
     credit="Saleh, Abbas and Le Bouquin Jeannès 2021",
     terms="CC BY 4.0",
     how_to_get="Download it from IEEE DataPort with a free login (doi:10.21227/bnya-mn34)",
-    tested_on="partial",
+    tested_on="complete",
+    version=2,
 )

@@ -38,5 +38,6 @@ READER = Reader(
     terms="non-commercial by its README; cite the paper",
     how_to_get="Download it from archive.ics.uci.edu/dataset/341",
     tested_on="complete",
+    test_only=True,
     download=Download((ARCHIVE,), "95d176f859eeb48f2d2e51022d0f9b0079b205e05b7b4a6273600598172f78d0"),
 )
