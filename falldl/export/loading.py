@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from falldl.runtime.model import ExportedModel, Scorer
+from falldl.runtime.model import BUILTINS, ExportedModel, Scorer
 
 
 def is_run(model: str | Path) -> bool:
-    return model != "builtin" and Path(model).expanduser().is_dir()
+    return model not in BUILTINS and Path(model).expanduser().is_dir()
 
 
 def load_model(model: str | Path = "builtin") -> Scorer:

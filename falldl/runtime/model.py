@@ -16,9 +16,21 @@ from falldl.signals.windows import WindowSpec
 
 FORMAT_VERSION = 1
 BUILTIN = Path(__file__).with_name("builtin.onnx")
+BUILTINS = {"builtin": ("waist", "chest", "neck", "thigh", "pocket"), "builtin-wrist": ("wrist",)}
 INPUT, OUTPUT = "window", "score"
 SCORING_BATCH = 128
 MAX_MODEL_BYTES = 1 << 30
+
+
+def builtin_for(position: str) -> str:
+    """Name the built-in model for a sensor worn there."""
+    models = {place: name for name, places in BUILTINS.items() for place in places}
+    if (name := models.get(position.strip().lower())) is None:
+        raise FalldlError(
+            f"No built-in model is for the position {position[:80]!r}. Choose from {', '.join(models)}, "
+            "or give a --model of your own."
+        )
+    return name
 
 
 class Scorer(Protocol):
@@ -97,9 +109,9 @@ class ExportedModel:
 
     @classmethod
     def load(cls, name: str | Path) -> "ExportedModel":
-        path = BUILTIN if name == "builtin" else Path(name).expanduser()
+        path = BUILTIN.with_stem(str(name)) if name in BUILTINS else Path(name).expanduser()
         if not path.is_file():
-            raise FalldlError(f"There is no model {name}. Give a run folder, an .onnx file, or `builtin`.")
+            raise FalldlError(f"There is no model {name}. Give a run folder, an .onnx file, builtin or builtin-wrist.")
         if path.stat().st_size > MAX_MODEL_BYTES:
             raise FalldlError(f"{name} is larger than a model may be ({MAX_MODEL_BYTES >> 30} GiB). Check the path.")
         return cls(path.read_bytes(), str(name))
@@ -116,8 +128,10 @@ class ExportedModel:
 
 
 def window_scores(model: Scorer, windows: Windows) -> metrics.Scores:
-    """Score a model on labelled windows, with 95 % intervals over people."""
-    score = model.score(windows.x, windows.info.person)
-    intervals = metrics.intervals(windows.is_fall, score >= model.threshold, windows.info.person)
-    intervals["auc"] = metrics.auc_interval(windows.is_fall, score, windows.info.person)
-    return metrics.scores(windows.is_fall, score, model.threshold) | {"intervals": intervals}
+    """Score a model on labelled windows, with 95 % intervals for new people, and what those rest on."""
+    is_fall, person = windows.is_fall, windows.info.person
+    score = model.score(windows.x, person)
+    intervals = metrics.intervals(is_fall, metrics.alarms(score, model.threshold), person)
+    intervals["auc"] = metrics.auc_interval(is_fall, score, person)
+    found = metrics.scores(is_fall, score, model.threshold)
+    return found | metrics.basis(is_fall, person) | {"intervals": intervals}

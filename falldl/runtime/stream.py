@@ -1,11 +1,13 @@
 """From samples in chunks of any size to alarms. The alarms do not depend on the chunking."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.recording import check_rate
+from falldl.runtime.aftermath import Aftermaths, Verdict
 from falldl.runtime.model import Scorer
 from falldl.signals import grid
 from falldl.signals.gaps import GapFiller, Regridder
@@ -14,6 +16,7 @@ from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 
 Peak = tuple[float, np.ndarray]  # a candidate's time, and its window
+Listener = Callable[[float, np.ndarray], None]  # takes a start time, and samples at the model's rate with NaN if lost
 
 
 class Alarm(NamedTuple):
@@ -26,18 +29,37 @@ class Alarm(NamedTuple):
 class Stretch:
     """One unbroken stretch of signal: fills gaps, resamples, and cuts a window around each candidate."""
 
-    def __init__(self, spec: WindowSpec, trigger: Trigger, rate_hz: float, first_tick: int) -> None:
+    def __init__(
+        self, spec: WindowSpec, trigger: Trigger, rate_hz: float, first_tick: int, listener: Listener | None
+    ) -> None:
         self.spec, self.trigger, self.start_s, self.next_tick = spec, trigger, first_tick / rate_hz, first_tick
         self.filler, self.resampler = GapFiller(rate_hz), RESAMPLERS[spec.resampler](rate_hz, spec.rate_hz)
         self.buffer = np.empty((0, 3), np.float32)  # the last window's worth, less one sample
         self.first = -spec.half  # the index of buffer[0]
+        self.listener, self.first_tick, self.told = listener, first_tick, 0
+        self.lost = np.empty(0, int)  # indices at the model's rate that the listener has yet to hear of
 
     def push(self, samples: np.ndarray) -> list[Peak]:
+        filled = self.filler.push(samples)
+        if self.listener and filled is not samples:
+            rows = self.next_tick - self.first_tick + np.flatnonzero(~grid.usable(samples))
+            self.lost = np.r_[self.lost, (rows / self.resampler.step).astype(int)]
         self.next_tick += len(samples)
-        return self.scan(self.resampler.push(self.filler.push(samples)))
+        return self.scan(self.tell(self.resampler.push(filled)))
 
     def flush(self) -> list[Peak]:
-        return self.scan(self.resampler.flush()) + self.scan(np.repeat(self.buffer[-1:], self.spec.half, 0))
+        return self.scan(self.tell(self.resampler.flush())) + self.scan(np.repeat(self.buffer[-1:], self.spec.half, 0))
+
+    def tell(self, samples: np.ndarray) -> np.ndarray:
+        """Show the listener what was measured: a filled gap would look like a sensor at rest."""
+        if self.listener and len(samples):
+            measured, due = samples, self.lost < self.told + len(samples)
+            if due.any():
+                measured = samples.copy()
+                measured[self.lost[due] - self.told] = np.nan
+            self.listener(self.start_s + self.told / self.spec.rate_hz, measured)
+            self.told, self.lost = self.told + len(samples), self.lost[~due]
+        return samples
 
     def scan(self, samples: np.ndarray) -> list[Peak]:
         half = self.spec.half
@@ -54,9 +76,9 @@ class Stretch:
 class Scanner:
     """Finds the candidate peaks of a stream, and counts what was wrong with it."""
 
-    def __init__(self, spec: WindowSpec, trigger: Trigger, rate_hz: float) -> None:
+    def __init__(self, spec: WindowSpec, trigger: Trigger, rate_hz: float, listener: Listener | None = None) -> None:
         check_rate(rate_hz)
-        self.spec, self.trigger, self.rate_hz = spec, trigger, rate_hz
+        self.spec, self.trigger, self.rate_hz, self.listener = spec, trigger, rate_hz, listener
         self.regridder = Regridder(rate_hz)
         self.stretch: Stretch | None = None
         self.origin: float | None = None
@@ -113,7 +135,8 @@ class Scanner:
             skip = int(grid.usable(samples).argmax()) if np.isfinite(samples).any() else len(samples)
             if skip == len(samples):
                 return ended
-            self.stretch, samples = Stretch(self.spec, self.trigger, self.rate_hz, tick + skip), samples[skip:]
+            self.stretch = Stretch(self.spec, self.trigger, self.rate_hz, tick + skip, self.listener)
+            samples = samples[skip:]
         return ended + self.stretch.push(samples)
 
     def end_stretch(self) -> list[Peak]:
@@ -133,7 +156,8 @@ class Stream:
     """
 
     def __init__(self, model: Scorer, rate_hz: float) -> None:
-        self.model, self.scanner = model, Scanner(model.spec, model.trigger, rate_hz)
+        self.model, self.aftermaths = model, Aftermaths(model.spec)
+        self.scanner = Scanner(model.spec, model.trigger, rate_hz, self.aftermaths.hear)
         self.last_alarm_s = -np.inf
 
     def push(self, samples: Any, times: Any = None) -> list[Alarm]:
@@ -142,15 +166,21 @@ class Stream:
 
     def flush(self) -> list[Alarm]:
         """End the signal, and judge the peaks that were still waiting for the rest of their window."""
-        return self.decide(self.scanner.flush())
+        return self.decide(self.scanner.flush(), ended=True)
+
+    def verdicts(self) -> list[Verdict]:
+        """Collect what followed each alarm, once that is known. After `flush` every alarm has had its verdict."""
+        reached, self.aftermaths.verdicts = self.aftermaths.verdicts, []
+        return reached
 
     def quality(self) -> dict[str, float]:
         """Report the `seconds` seen, `lost_samples` (NaN, all zero, out of order), `gaps` and `gap_seconds`."""
         return {name: getattr(self.scanner, name) for name in ("seconds", "lost_samples", "gaps", "gap_seconds")}
 
-    def decide(self, peaks: list[Peak]) -> list[Alarm]:
+    def decide(self, peaks: list[Peak], ended: bool = False) -> list[Alarm]:
         alarms = raise_alarms(self.model, score_peaks(self.model, peaks), self.model.threshold, self.last_alarm_s)
         self.last_alarm_s = alarms[-1].time_s if alarms else self.last_alarm_s
+        self.aftermaths.follow((alarm.time_s for alarm in alarms), ended)
         return alarms
 
 
@@ -164,8 +194,9 @@ def score_peaks(model: Scorer, peaks: list[Peak]) -> list[Alarm]:
 def raise_alarms(model: Scorer, scored: list[Alarm], threshold: float, last_s: float = -np.inf) -> list[Alarm]:
     """Keep the peaks that reach the threshold, one for each fall."""
     quiet_s, alarms = (model.trigger.refractory(model.spec) + 0.5) / model.spec.rate_hz, []
+    least = float(np.float32(threshold))  # as scores are, and as a device compares
     for peak in scored:
-        if peak.score >= threshold and peak.time_s - last_s > quiet_s:
+        if peak.score >= least and peak.time_s - last_s > quiet_s:
             alarms.append(peak)
             last_s = peak.time_s
     return alarms

@@ -1,0 +1,120 @@
+"""What follows an alarm. Five seconds cannot tell a fall from a sensor that is handled; the next ones can.
+
+The signal is summed up second by second, at the model's rate. The exported C code mirrors this file.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from falldl.signals.windows import WindowSpec
+
+After = Literal["down", "moving", "off_body", "unknown"]
+CONFIRMED = ("down", "unknown")
+
+WATCH_S = 17  # from the alarm, which comes half a window after the peak
+LEAST_S = 7  # with less data there is no verdict
+# Moving: this many of the last seconds deviate by ACTIVE_G, which is far above any sensor's noise.
+ACTIVE_G, ACTIVE_S, RECENT_S = 0.1, 5, 7
+# A second is quiet if it is not active, and its mean lies this near the one before.
+SHIFT_G, QUIET_S = 0.015, 10
+# Noise alone moves the means by `deviation / sqrt(rate)`. Breathing moves them by more than this many times that.
+LIFE_RATIO = 1.6
+FLAT_COSINE = math.cos(math.radians(6))
+
+
+class Verdict(NamedTuple):
+    """What followed the alarm at `time_s`."""
+
+    time_s: float
+    after: After
+
+    @property
+    def confirmed(self) -> bool:
+        return self.after in CONFIRMED
+
+
+class Watch:
+    """Follows one alarm, from the first sample after its window. NaN rows are lost samples."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.second = max(2, round(rate_hz))
+        self.waiting = np.empty((0, 3))
+        self.elapsed_s = 0
+        self.active: list[bool] = []  # of each second that was whole
+        self.mean: np.ndarray | None = None  # of the last one
+        self.quiet_s, self.shifts, self.deviations = 0, 0.0, 0.0  # squares, summed over the latest quiet seconds
+
+    @property
+    def done(self) -> bool:
+        return self.elapsed_s == WATCH_S
+
+    @property
+    def samples_seen(self) -> int:
+        return self.elapsed_s * self.second + len(self.waiting)
+
+    def push(self, samples: np.ndarray) -> None:
+        self.waiting = np.concatenate([self.waiting, samples[: WATCH_S * self.second]])
+        while len(self.waiting) >= self.second and not self.done:
+            second, self.waiting = np.split(self.waiting, [self.second])
+            self.elapsed_s += 1
+            if not np.isnan(second).any():
+                self.add(second.mean(0), float(second.var(0).sum()))
+
+    def add(self, mean: np.ndarray, variance: float) -> None:
+        self.active.append(variance >= ACTIVE_G**2)
+        shift = math.inf if self.mean is None else float(np.square(mean - self.mean).sum())
+        if self.active[-1] or shift > SHIFT_G**2:
+            self.quiet_s, self.shifts, self.deviations = 0, 0.0, 0.0
+        else:
+            self.shifts += shift if self.quiet_s else 0  # the first may still hold the end of a movement
+            self.deviations += variance
+            self.quiet_s += 1
+        self.mean = mean
+
+    def after(self) -> After:
+        if len(self.active) < LEAST_S:
+            return "unknown"
+        if sum(self.active[-RECENT_S:]) >= ACTIVE_S:
+            return "moving"
+        # Stillness alone is not enough: a relaxed leg can be as still as a table, but it seldom lies flat.
+        return "off_body" if self.quiet_s >= QUIET_S and self.lifeless() and self.flat() else "down"
+
+    def lifeless(self) -> bool:
+        """Whether the means move no more than the sensor's own noise makes them."""
+        return self.shifts / 2 / (self.quiet_s - 1) <= LIFE_RATIO**2 * self.deviations / self.quiet_s / self.second
+
+    def flat(self) -> bool:
+        return self.mean is not None and np.abs(self.mean).max() >= FLAT_COSINE * np.linalg.norm(self.mean)
+
+
+class Aftermaths:
+    """Follows every alarm of a stream. It hears the signal first, and then learns of the alarms in it."""
+
+    def __init__(self, spec: WindowSpec) -> None:
+        self.spec = spec
+        self.pieces: list[tuple[float, np.ndarray]] = []
+        self.watches: dict[float, Watch] = {}
+        self.verdicts: list[Verdict] = []
+
+    def hear(self, start_s: float, samples: np.ndarray) -> None:
+        self.pieces.append((start_s, samples))
+
+    def follow(self, alarm_times: Iterable[float], ended: bool = False) -> None:
+        self.watches |= {time_s: Watch(self.spec.rate_hz) for time_s in alarm_times}
+        for time_s, watch in list(self.watches.items()):
+            unbroken = self.feed(time_s, watch)
+            if watch.done or ended or not unbroken:
+                self.verdicts.append(Verdict(time_s, self.watches.pop(time_s).after()))
+        self.pieces.clear()
+
+    def feed(self, time_s: float, watch: Watch) -> bool:
+        """Give a watch the samples that it has yet to see. False if the signal broke off before them."""
+        for start_s, samples in self.pieces:
+            first = round((time_s - start_s) * self.spec.rate_hz) + self.spec.half + 1 + watch.samples_seen
+            if first < 0:
+                return False
+            watch.push(samples[first:])
+        return True
