@@ -15,8 +15,8 @@ def usable(samples: np.ndarray) -> np.ndarray:
 
 def mean_rate(times: np.ndarray) -> float:
     """Estimate the rate from sorted times, leaving gaps out. Jitter, ties and bursts do not bias it."""
-    stamps, first_row = np.unique(times, return_index=True)
-    steps, rows = np.diff(stamps), np.diff(first_row)
+    first_row = np.flatnonzero(np.diff(times, prepend=-np.inf))
+    steps, rows = np.diff(times[first_row]), np.diff(first_row)
     if len(steps) > 2 and np.median(rows) > 1:  # a coarse clock: its first tick is only partly filled
         steps, rows = steps[1:], rows[1:]
     ordinary = steps <= max(MAX_BRIDGE_S, 1.5 * float(np.median(steps)))
@@ -30,22 +30,6 @@ def mean_rate(times: np.ndarray) -> float:
 def rising(times: np.ndarray, after: float = -np.inf) -> np.ndarray:
     """Mark the samples whose time exceeds every earlier one."""
     return times > np.maximum.accumulate(np.r_[after, times[:-1]])
-
-
-def burst_starts(times: np.ndarray, rate_hz: float) -> np.ndarray:
-    return np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.25 / rate_hz)
-
-
-def spread_bursts(times: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Space out samples that share a stamp or arrive together, as a radio or a coarse clock makes them."""
-    starts = burst_starts(times, rate_hz)
-    if len(starts) == len(times):
-        return times
-    sizes = np.diff(starts, append=len(times))
-    room = np.diff(times[starts], append=np.inf)
-    step = np.where(room < 1.5 * sizes / rate_hz, room / sizes, 1 / rate_hz)
-    rank = np.arange(len(times)) - np.repeat(starts, sizes)
-    return np.repeat(times[starts], sizes) + rank * np.repeat(step, sizes)
 
 
 def interpolate(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -65,3 +49,19 @@ def longest_bridge(rate_hz: float) -> float:
 def ticks_until(seconds: float, rate_hz: float) -> int:
     """Count the grid points from time 0 to `seconds`."""
     return int(seconds * rate_hz + 1e-4) + 1
+
+
+def burst_starts(times: np.ndarray, rate_hz: float) -> np.ndarray:
+    return np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.25 / rate_hz)
+
+
+def spread_bursts(times: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Space out samples that share a stamp or arrive together, as a radio or a coarse clock makes them."""
+    starts = burst_starts(times, rate_hz)
+    if len(starts) == len(times):
+        return times
+    sizes = np.diff(starts, append=len(times))
+    room = np.diff(times[starts], append=np.inf)
+    step = np.where(room < 1.5 * sizes / rate_hz, room / sizes, 1 / rate_hz)
+    rank = np.arange(len(times)) - np.repeat(starts, sizes)
+    return np.repeat(times[starts], sizes) + rank * np.repeat(step, sizes)

@@ -16,8 +16,7 @@ from falldl.datasets.source import RawFile
 from falldl.files.rows import as_floats
 from falldl.files.workbook import sheet_rows
 from falldl.signals import grid
-
-MAX_GRID_GROWTH = 20  # grid points per sample; more means a broken clock
+from falldl.signals.clock import pace, whole
 
 
 def fall(name: str, direction: str | None = None) -> Activity:
@@ -107,22 +106,27 @@ def column_numbers(header: Sequence[object], names: Sequence[str]) -> list[int]:
 def on_grid(
     repairs: list[str], times: np.ndarray, samples: np.ndarray, rate_hz: float | None = None
 ) -> tuple[np.ndarray, float]:
-    """Put samples stamped in seconds on a uniform grid, at their own mean rate unless one is given."""
-    if len(np.unique(times)) < 2:
-        raise FalldlError("it has fewer than two timestamps")
-    rate_hz = rate_hz or round(grid.mean_rate(np.sort(times)), 2)
+    """Put samples stamped in seconds on a uniform grid, at their own rate unless one is given."""
+    if rate_hz:
+        check_rate(rate_hz)
+    samples, times, fastest_hz = whole.repaired(repairs, times, samples, rate_hz)
+    usual_hz = round(grid.mean_rate(times), 2)
+    rate_hz = rate_hz or (usual_hz if fastest_hz < 1.05 * usual_hz else fastest_hz)
+    return whole.to_grid(repairs, times, samples, rate_hz), rate_hz
+
+
+def on_grid_as_stamped(repairs: list[str], times: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, float]:
+    """Like `on_grid`, but stamps that are in order only have their ties spread.
+
+    UMAFall and UR Fall are read so, because stored runs and published figures rest on those very samples.
+    """
+    if (np.diff(times) < 0).any() or len(times) < 2 or times[-1] == times[0]:
+        return on_grid(repairs, times, samples)
+    rate_hz = round(grid.mean_rate(times), 2)
     check_rate(rate_hz)
-    in_order = times >= np.maximum.accumulate(times)
-    if not in_order.all():
-        repairs.append(f"dropped {(~in_order).sum()} samples whose time goes back")
-    times, samples = grid.spread_bursts(times[in_order] - times[0], rate_hz), samples[in_order]
-    good = grid.usable(samples) & grid.rising(times)
-    ticks = grid.ticks_until(times[-1], rate_hz)
-    if not good.any() or ticks > MAX_GRID_GROWTH * len(times):
-        raise FalldlError(f"its clock is broken: {good.sum()} usable samples span {times[-1]:.0f} s")
-    if (np.diff(times[good]) > grid.longest_bridge(rate_hz)).any():
-        repairs.append(f"left gaps of over {grid.MAX_BRIDGE_S} s empty")
-    return grid.interpolate(times[good], samples[good], np.arange(ticks) / rate_hz, rate_hz), rate_hz
+    times = times - times[0]
+    times = pace.spread(times, np.flatnonzero(np.diff(times, prepend=-np.inf) > pace.BURST / rate_hz), rate_hz)
+    return whole.to_grid(repairs, times, samples, rate_hz), rate_hz
 
 
 def runs(labels: np.ndarray) -> Iterator[tuple[int, int, Any]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid
+from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid_as_stamped
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 
@@ -54,7 +54,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
         if len(stream) < 2:
             file.repairs.append(f"its header lists {place}, which has no rows")
             continue
-        samples, rate = on_grid(file.repairs, stream[:, 0] / 1000, stream[:, 2:5])
+        samples, rate = on_grid_as_stamped(file.repairs, stream[:, 0] / 1000, stream[:, 2:5])
         position = POSITIONS[place.upper()]
         up_axis = None if position in ("pocket", "wrist") else "+x"
         yield Recording(samples, rate, activity, match["subject"], position, up_axis=up_axis)

@@ -6,7 +6,7 @@ from re import Match
 import numpy as np
 
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import fall, numbers, on_grid
+from falldl.datasets.readers.parsing import fall, numbers, on_grid_as_stamped
 from falldl.datasets.recording import Activity, Recording
 from falldl.datasets.source import RawFile, Source
 from falldl.signals.grid import MAX_BRIDGE_S
@@ -24,7 +24,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     elif (steps < 0).any():
         times = np.sort(times)
         file.repairs.append("some of its stamps were out of order")
-    samples, rate = on_grid(file.repairs, times, rows[:, 2:])
+    samples, rate = on_grid_as_stamped(file.repairs, times, rows[:, 2:])
     yield Recording(samples, rate, fall("fall") if match["kind"].lower() == "fall" else Activity("adl"))
 
 
