@@ -1,5 +1,6 @@
-"""Find falls in a recording, or in live CSV lines on standard input."""
+"""Find falls in a recording, in live CSV lines on standard input, or in a whole cohort's files."""
 
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -7,75 +8,127 @@ from typing import Any
 
 from falldl.cli import options
 from falldl.common.console import note, progress, warn
+from falldl.common.console import show as printable
+from falldl.common.errors import FalldlError
+
+LISTED = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, txt, gzip, xlsx or Parquet; - for standard input")
-    parser.add_argument("--model", default="builtin", help=f"{options.MODEL_HELP} (the default)")
+    parser.add_argument(
+        "files",
+        metavar="FILE_OR_FOLDER",
+        nargs="+",
+        help="a table, .cwa, .gt3x, GENEActiv .bin, an app's zip or JSON, or an array; - for standard input",
+    )
+    options.add_model(parser)
     parser.add_argument("--threshold", type=float, help="in place of the model's own")
+    parser.add_argument(
+        "--confirm",
+        action="store_true",
+        help="drop alarms after which the wearer moves on, or the sensor lies off the body",
+    )
     parser.add_argument(
         "--plot",
         type=Path,
         nargs="?",
         const=Path("alarms.png"),
         metavar="FILE",
-        help="draw the recording with its alarms (default: alarms.png)",
+        help="draw one recording with its alarms (default: alarms.png)",
     )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write events.csv, files.csv and report.html (for several files, by default under runs/)",
+    )
+    parser.add_argument("--jobs", type=int, default=1, help="files read at once, each in a process (default: 1)")
     options.add_table(parser)
 
 
 def run(args: Namespace) -> dict[str, Any]:
+    if args.threshold is not None and math.isnan(args.threshold):
+        raise FalldlError("The threshold is not a number. Give one such as 0.5.")
+    paths = [Path(file).expanduser() for file in args.files]
+    if len(paths) == 1 and not args.out and not paths[0].is_dir():
+        return run_one(args, paths[0])
+    if "-" in args.files or args.plot:
+        what = "--plot draws one file" if args.plot else "Standard input is read alone"
+        raise FalldlError(f"{what}, without --out. Give one file, or leave {'--plot' if args.plot else '-'} out.")
+    from falldl.studies.cohort.run import Detector, run_cohort
+
+    out = (args.out or Path("runs", f"detect_{paths[0].resolve().stem}")).expanduser()
+    detector = Detector(options.model_name(args), args.threshold, options.table_hints(args))
+    return run_cohort(paths, out, detector, args.jobs, args.confirm)
+
+
+def run_one(args: Namespace, path: Path) -> dict[str, Any]:
     from falldl.export.loading import load_model
-    from falldl.files.table import Table
-    from falldl.runtime.stream import Alarm, Stream
+    from falldl.files.sensor_file import SensorFile
+    from falldl.runtime.detection import Detection, confirmed
     from falldl.signals.envelope import Envelope
 
     if args.plot:
         from falldl.reports import plots
 
         plots.picture_format(args.plot)
-    model = load_model(args.model)
+    model = load_model(options.model_name(args))
     model.threshold = model.threshold if args.threshold is None else args.threshold
-    table = Table(args.file, options.table_hints(args))
-    alarms: list[Alarm] = []
-    note(f"Read as {table.inferred}")
-    if table.rate_hz < model.spec.rate_hz / 2:
-        warn(f"{table.rate_hz:g} Hz is far below the model's {model.spec.rate_hz:g} Hz, so impacts may be missed")
-    stream, envelope = Stream(model, table.rate_hz), Envelope(table.rate_hz)
-
-    def announce(new: list[Alarm]) -> None:
-        alarms.extend(new)
-        for alarm in new if table.source.live else ():
-            print(describe(alarm._asdict()), file=sys.stderr if args.json else args.stdout, flush=True)
-
-    with progress("Blocks", None, shown=not table.source.live) as advance:
-        for samples, times in table:
-            announce(stream.push(samples, times))
-            advance(f"({stream.quality()['seconds'] / 3600:.1f} h)")
-            if args.plot:
-                envelope.add(samples, times)
-    announce(stream.flush())
-    quality = stream.quality()
-    for repair in table.repairs:
-        warn(repair)
-    if quality["lost_samples"]:
-        warn(f"{quality['lost_samples']} samples are empty, NaN, all zero or out of order")
-    if quality["gaps"]:
-        warn(f"no fall can be seen in the gaps, which cover {quality['gap_seconds']:.1f} s ({quality['gaps']}×)")
+    file = SensorFile(path, options.table_hints(args))
+    note(f"Read as {printable(file.inferred)}")
+    detection, envelope = Detection(file, model), Envelope(file.rate_hz)
+    with progress("Blocks", None, shown=not file.is_live) as advance:
+        for chunk, raised, judged in detection:
+            if file.is_live:
+                announce(args, [*map(describe, confirmed(judged))] if args.confirm else news(raised, judged))
+            if args.plot and chunk:
+                envelope.add(*chunk)
+            advance(f"({detection.stream.quality()['seconds'] / 3600:.1f} h)")
+    result: dict[str, Any] = detection.result() | {"live": file.is_live}
+    result["events"] = confirmed(result["events"]) if args.confirm else result["events"]
+    for doubt in result["repairs"] + detection.doubts():
+        warn(printable(doubt))
     if args.plot:
-        plots.save(plots.alarms(*envelope.curves(), alarms, Path(args.file).name), args.plot)
+        alarms = [(event["time_s"], event["score"]) for event in result["events"]]
+        plots.save(plots.alarms(*envelope.curves(), alarms, path.name), args.plot)
         note(f"Wrote {args.plot}")
-    events = [alarm._asdict() for alarm in alarms]
-    found = {"rate_hz": table.rate_hz, "events": events, "inferred": table.inferred, "repairs": table.repairs}
-    return quality | found | {"live": table.source.live}
+    return result
 
 
-def describe(event: dict[str, float]) -> str:
-    return "fall at {time_s:.2f} s, score {score:.3f}".format(**event)
+def news(raised: list[dict[str, Any]], judged: list[dict[str, Any]]) -> list[str]:
+    """Tell of an alarm at once, and of its verdict when there is one."""
+    earlier = [event for event in judged if event not in raised and event["after"] != "unknown"]
+    return ["after the fall at {time_s:.2f} s: {after}".format(**event) for event in earlier] + [*map(describe, raised)]
+
+
+def announce(args: Namespace, lines: list[str]) -> None:
+    for line in lines:
+        print(line, file=sys.stderr if args.json else args.stdout, flush=True)
+
+
+def describe(event: dict[str, Any]) -> str:
+    known = [f"{key} {event[key]}" for key in ("time", "after") if event[key]]
+    return ", ".join(["fall at {time_s:.2f} s, score {score:.3f}".format(**event), *known]).replace(
+        "after ", "afterwards "
+    )
 
 
 def show(result: dict[str, Any]) -> None:
+    count = len(result["events"])
+    falls = f"{count or 'No'} fall{'' if count == 1 else 's'}"
+    if "out" in result:
+        show_cohort(result, falls)
+        return
     for event in () if result["live"] else result["events"]:  # live ones were printed as they came
         print(describe(event))
-    count = len(result["events"])
-    print(f"{count or 'No'} fall{'' if count == 1 else 's'} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")
+    print(f"{falls} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")
+
+
+def show_cohort(result: dict[str, Any], falls: str) -> None:
+    failed = [row for row in result["files"] if row["error"]]
+    for row in failed[:LISTED]:
+        print(printable(f"Failed {row['file']}: {row['error']}"))
+    hours, worn = (sum(row[key] or 0 for row in result["files"]) for key in ("hours", "hours_worn"))
+    read = len(result["files"]) - len(failed)
+    print(f"{falls} in {hours:,.1f} h ({worn:,.1f} h worn), from {read} of {len(result['files'])} files.")
+    print(f"Wrote events.csv, files.csv and report.html to {result['out']}")

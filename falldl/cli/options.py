@@ -23,10 +23,27 @@ def add_workers(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
 
 
+def add_model(parser: ArgumentParser, remark: str = "") -> None:
+    parser.add_argument("--model", help=f"{MODEL_HELP} (the default){remark}")
+    parser.add_argument("--position", help="where the sensor is worn, such as waist or wrist; picks the built-in model")
+
+
+def model_name(args: Namespace) -> str:
+    from falldl.runtime.model import builtin_for
+
+    if args.position is None:
+        return args.model or "builtin"
+    if args.model not in (None, name := builtin_for(args.position)):
+        raise FalldlError(f"--position {args.position} picks the model {name}, and --model another. Leave one out.")
+    return name
+
+
 def add_table(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading tables (each is inferred unless given)")
     group.add_argument("--rate", type=float, metavar="HZ", help="samples per second; any time column is then ignored")
     group.add_argument("--units", help="g, mg or m/s2")
+    group.add_argument("--scale", type=float, metavar="COUNTS_PER_G", help="for raw counts, in place of --units")
+    group.add_argument("--offset", type=float, metavar="COUNTS", help="what an axis reads at 0 g (default: 0)")
     group.add_argument("--columns", metavar="X,Y,Z", help="the axis columns, by name or by number from 1")
     group.add_argument("--time-column", metavar="COLUMN", help="by name or by number from 1")
     group.add_argument("--time-unit", help="s, ms, us, ns or day")

@@ -12,7 +12,7 @@ from falldl.common.errors import FalldlError
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", help="recordings without falls")
-    parser.add_argument("--model", default="builtin", help=f"{options.MODEL_HELP}; a personalised one is updated")
+    options.add_model(parser, "; a personalised one is updated")
     parser.add_argument("--out", type=Path, required=True, metavar="PATH", help="the .onnx file to write")
     parser.add_argument(
         "--radius", type=float, metavar="G", help="how near a movement must be to count as the wearer's"
@@ -25,30 +25,33 @@ def run(args: Namespace) -> dict[str, Any]:
 
     from falldl.common.files import write_bytes
     from falldl.export.loading import load_exported
-    from falldl.files.table import Table
+    from falldl.files.sensor_file import SensorFile
     from falldl.runtime.model import ExportedModel
     from falldl.runtime.personal import personalize
     from falldl.runtime.stream import Peak, Scanner
 
-    model = load_exported(args.model)
+    name = options.model_name(args)
+    model = load_exported(name)
     if args.out.exists():
         try:
             replaceable = ExportedModel.load(args.out).provenance.get("personalized")
         except FalldlError:
             replaceable = False
-        if not replaceable or Path(args.model).resolve() != args.out.resolve():
+        if not replaceable or Path(name).resolve() != args.out.resolve():
             update = f", or update it with --model {args.out}" if replaceable else ""
             raise FalldlError(f"{args.out} exists. Choose another --out{update}.")
 
     def peaks() -> Iterator[list[Peak]]:
-        for file in track(args.files, "Files", len(args.files)):
-            table = Table(file, options.table_hints(args))
-            note(f"Read {file} as {table.inferred}")
-            scanner = Scanner(model.spec, model.trigger, table.rate_hz)
-            yield from (scanner.push(*chunk) for chunk in table)
+        for path in track(args.files, "Files", len(args.files)):
+            file = SensorFile(path, options.table_hints(args))
+            note(f"Read {path} as {file.inferred}")
+            scanner = Scanner(model.spec, model.trigger, file.rate_hz)
+            for chunk in file:
+                scanner.follow_rate(file.rate_hz)
+                yield scanner.push(*chunk)
             yield scanner.flush()
-            for repair in table.repairs:
-                warn(f"{file}: {repair}")
+            for repair in file.repairs:
+                warn(f"{path}: {repair}")
 
     batches = (np.stack([window for _, window in found]) for found in peaks() if found)
     content, counts = personalize(model, batches, args.radius)

@@ -6,19 +6,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from falldl.common.console import track
-from falldl.common.errors import FalldlError, unknown
+from falldl.common.errors import FalldlError, first_line, unknown
 from falldl.common.threads import in_threads
 from falldl.datasets.reader import Log
-from falldl.datasets.readers.parsing import on_grid
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity, Recording
-from falldl.files.blocks import Blocks
-from falldl.files.cells import SEPARATORS, split, to_number
 from falldl.files.hints import Hints
-from falldl.files.table import Table
+from falldl.files.item import READ_ERRORS, Item
+from falldl.files.opening import first_table
+from falldl.files.sensor_file import SensorFile
+from falldl.files.tables.blocks import Blocks
+from falldl.files.tables.cells import SEPARATORS, split, to_number
+from falldl.signals.clock import whole
 from falldl.signals.grid import usable
 
 MAX_BYTES = 32 << 20
@@ -36,6 +39,8 @@ COLUMNS = {
     "direction": "direction",
     "effort": "effort",
     "columns": "columns|axes",
+    "scale": "scale|countsperg",
+    "offset": "offset",
 }
 LABELS = {"fall": "falls?|1|true|yes|y", "adl": "adls?|0|false|no|n|no[nt]?fall|normal", "near_fall": "nearfalls?"}
 DIRECTIONS = ("forward", "backward", "lateral", "vertical")
@@ -57,7 +62,7 @@ class Manifest:
 
     def __init__(self, path: Path, hints: Hints) -> None:
         self.path, self.hints = path, hints
-        self.source = Blocks(path)
+        self.encoding: str | None = None
         self.spellings: dict[str, str] = {}
         self.entries, where = [], ""
         try:
@@ -71,12 +76,19 @@ class Manifest:
             raise FalldlError(f"{path} lists no recordings. Add a row for each file.")
         self.files = [entry.path for entry in self.entries]
 
-    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+    def text(self) -> str:
         content = b""
-        for block in self.source:
-            if len(content := content + block) > MAX_BYTES:
-                raise FalldlError(f"it is larger than a manifest may be ({MAX_BYTES >> 20} MiB). Check the path")
-        lines = content.decode("utf-8", "replace").split("\n")
+        try:
+            for block in (source := Blocks(first_table(Item.at(self.path)))):
+                if len(content := content + block) > MAX_BYTES:
+                    raise FalldlError(f"it is larger than a manifest may be ({MAX_BYTES >> 20} MiB). Check the path")
+        except READ_ERRORS as error:
+            raise FalldlError(f"it cannot be read ({first_line(error)}). Check that the file is whole") from error
+        self.encoding = source.encoding
+        return content.decode("utf-8", "replace")
+
+    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+        lines = self.text().split("\n")
         first, separator, header = find_header(lines)
         for number, line in whole_rows(lines[first + 1 :], first + 2):
             cells = split(line, separator)
@@ -102,14 +114,22 @@ class Manifest:
             walking=label == "adl" and name.lower() in ("walk", "walking"),
             near_fall=label == "near_fall",
         )
-        own = {"rate": number_in(row, "rate", "hz"), "units": row["units"], "columns": row["columns"]}
-        hints = replace(self.hints, **{key: value for key, value in own.items() if value not in (None, "")})  # type: ignore[arg-type]
         # S01 and s01 are one person; two spellings would put them on both sides of a split.
         subject = self.spellings.setdefault(row["subject"].casefold(), row["subject"]) or None
         position = one_of(row["position"], POSITIONS, "position") or "waist"
         file = row["file"].replace("\\", "/")
         impact_s = number_in(row, "impact", "s") if activity.is_fall else None
-        return Entry(file, self.find(file), hints, activity, subject, position, impact_s)
+        return Entry(file, self.find(file), self.hints_for(row), activity, subject, position, impact_s)
+
+    def hints_for(self, row: dict[str, str]) -> Hints:
+        """Let a row's own cells replace the flags."""
+        own: dict[str, Any] = {key: row[key] for key in ("units", "columns") if row[key]}
+        numbers = {"rate": number_in(row, "rate", "hz"), "scale": number_in(row, "scale", "")}
+        if numbers["scale"] or self.hints.scale:  # without a scale, `offset` is more likely the end of a fall
+            numbers["offset"] = number_in(row, "offset", "")
+        hints = replace(self.hints, scale=None, offset=None) if Hints(units=row["units"]).units else self.hints
+        own |= {key: value for key, value in numbers.items() if value is not None}
+        return replace(hints, **own)
 
     def find(self, name: str) -> Path:
         path = self.path.parent / name
@@ -124,34 +144,39 @@ class Manifest:
         return alike[0]
 
     def recordings(self, log: Log) -> Iterator[Recording]:
-        if self.source.encoding == "cp1252":
+        if self.encoding == "cp1252":
             log.inferred.append({"file": self.path.name, "reason": "cp1252; save it as UTF-8 if names look wrong"})
         results = track(in_threads(read_entry, self.entries), "Reading", len(self.entries))
         for entry, result in zip(self.entries, results):
             if isinstance(result, str):
                 log.skip(entry.name, result)
                 continue
-            recording, table = result
-            log.inferred.append({"file": entry.name, "reason": table.inferred})
-            for reason in table.repairs:
+            recording, inferred, repairs = result
+            log.inferred.append({"file": entry.name, "reason": inferred})
+            for reason in repairs:
                 log.repair(entry.name, reason)
             yield recording
 
 
-def read_entry(entry: Entry) -> tuple[Recording, Table] | str:
+def read_entry(entry: Entry) -> tuple[Recording, str, list[str]] | str:
+    """Give a recording, how it was read and what was repaired; or why it is skipped."""
     try:
-        table, chunks, rows = Table(entry.path, entry.hints), [], 0
-        for chunk in table:
+        file, chunks, rows = SensorFile(entry.path, entry.hints), [], 0
+        for chunk in file:
             chunks.append(chunk)
             if (rows := rows + len(chunk[0])) > MAX_SAMPLES:
                 raise FalldlError(f"it has over {MAX_SAMPLES:,} samples. Cut it into trials")
-        samples = np.concatenate([chunk[0] for chunk in chunks])
+        samples, repairs, impact_s = np.concatenate([chunk[0] for chunk in chunks]), file.repairs, entry.impact_s
         if lost := int((~usable(samples)).sum()):
-            table.repairs.append(f"{lost} rows are empty, NaN or all zero")
-        if table.clock:
-            samples, _ = on_grid(table.repairs, np.concatenate([chunk[1] for chunk in chunks]), samples, table.rate_hz)
+            repairs.append(f"{lost} rows are empty, NaN or all zero")
+        if file.clock:
+            times = np.concatenate([chunk[1] for chunk in chunks])
+            if not whole.fits_a_grid(times, file.rate_hz):
+                stamped, times = times, whole.shorten_pauses(repairs, times)
+                impact_s = impact_s and float(np.interp(impact_s, stamped, times, right=impact_s))
+            samples = whole.to_grid(repairs, times, samples, file.rate_hz)
         known = (entry.activity, entry.subject, entry.position, entry.name)
-        return Recording(samples, table.rate_hz, *known, impact_s=entry.impact_s), table
+        return Recording(samples, file.rate_hz, *known, impact_s=impact_s), file.inferred, repairs
     except FalldlError as error:
         return str(error).removeprefix(f"{entry.path}: ").rstrip(".")
 

@@ -1,1 +1,1 @@
-"""One reader for the tables that people and devices save."""
+"""A user's file in, samples and times out. `SensorFile` opens any of them."""

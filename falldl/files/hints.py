@@ -1,6 +1,7 @@
 """What a user can say about a table in place of letting falldl infer it."""
 
 import codecs
+import math
 from dataclasses import dataclass
 
 from falldl.common.errors import FalldlError, unknown
@@ -21,10 +22,18 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     skip_rows: int | None = None
+    scale: float | None = None
+    offset: float | None = None
 
     def __post_init__(self) -> None:
         if self.rate is not None:
             check_rate(self.rate)
+        if self.scale is not None and not 1e-6 <= self.scale <= 1e12:
+            raise FalldlError(f"A scale of {self.scale:g} is no number of counts per g. Give one such as 16384.")
+        if not math.isfinite(self.offset or 0):
+            raise FalldlError("The offset is what an axis reads at 0 g. Give a number such as 512.")
+        if self.units and self.units.lower() in ("count", "counts", "raw", "lsb"):
+            self.units = None  # the scale says how many make 1 g
         if self.units:
             self.units = parse_units(self.units)
         if self.time_unit:

@@ -30,9 +30,15 @@ class Stretch:
     """One unbroken stretch of signal: fills gaps, resamples, and cuts a window around each candidate."""
 
     def __init__(
-        self, spec: WindowSpec, trigger: Trigger, rate_hz: float, first_tick: int, listener: Listener | None
+        self,
+        spec: WindowSpec,
+        trigger: Trigger,
+        rate_hz: float,
+        first_tick: int,
+        start_s: float,
+        listener: Listener | None,
     ) -> None:
-        self.spec, self.trigger, self.start_s, self.next_tick = spec, trigger, first_tick / rate_hz, first_tick
+        self.spec, self.trigger, self.start_s, self.next_tick = spec, trigger, start_s, first_tick
         self.filler, self.resampler = GapFiller(rate_hz), RESAMPLERS[spec.resampler](rate_hz, spec.rate_hz)
         self.buffer = np.empty((0, 3), np.float32)  # the last window's worth, less one sample
         self.first = -spec.half  # the index of buffer[0]
@@ -49,6 +55,15 @@ class Stretch:
 
     def flush(self) -> list[Peak]:
         return self.scan(self.tell(self.resampler.flush())) + self.scan(np.repeat(self.buffer[-1:], self.spec.half, 0))
+
+    def continued_at(self, rate_hz: float) -> tuple[list[Peak], "Stretch"]:
+        """Hand over to a stretch whose samples come at another rate, so that windows span the change."""
+        peaks = self.scan(self.tell(self.resampler.flush()))
+        start_s = self.start_s + (self.first + len(self.buffer)) / self.spec.rate_hz
+        following = Stretch(self.spec, self.trigger, rate_hz, 0, start_s, self.listener)
+        following.buffer, following.first = self.buffer, -len(self.buffer)
+        following.filler.push(self.buffer[-1:])
+        return peaks, following
 
     def tell(self, samples: np.ndarray) -> np.ndarray:
         """Show the listener what was measured: a filled gap would look like a sensor at rest."""
@@ -80,6 +95,7 @@ class Scanner:
         check_rate(rate_hz)
         self.spec, self.trigger, self.rate_hz, self.listener = spec, trigger, rate_hz, listener
         self.regridder = Regridder(rate_hz)
+        self.pending: list[Peak] = []
         self.stretch: Stretch | None = None
         self.origin: float | None = None
         self.rows = self.lost_samples = self.gaps = 0
@@ -111,7 +127,19 @@ class Scanner:
         if not good.all():
             times, samples = times[good], samples[good]
         self.count_losses(times, len(good))
-        return [peak for piece in self.regridder.push(times, samples) for peak in self.feed(*piece)]
+        peaks, self.pending = self.pending, []
+        return peaks + [peak for piece in self.regridder.push(times, samples) for peak in self.feed(*piece)]
+
+    def follow_rate(self, rate_hz: float) -> None:
+        """Put the timestamped samples that follow on a grid of another rate."""
+        if rate_hz == self.rate_hz:
+            return
+        if self.stretch:
+            self.pending, self.stretch = self.stretch.continued_at(rate_hz)
+        self.rate_hz = rate_hz
+        self.regridder = (
+            self.regridder.continued_at(rate_hz, self.stretch.start_s) if self.stretch else Regridder(rate_hz)
+        )
 
     def from_origin(self, times: Any, rows: int) -> np.ndarray:
         times = np.asarray(times, float).reshape(-1)
@@ -135,7 +163,8 @@ class Scanner:
             skip = int(grid.usable(samples).argmax()) if np.isfinite(samples).any() else len(samples)
             if skip == len(samples):
                 return ended
-            self.stretch = Stretch(self.spec, self.trigger, self.rate_hz, tick + skip, self.listener)
+            start_s = self.regridder.zero_s + (tick + skip) / self.rate_hz
+            self.stretch = Stretch(self.spec, self.trigger, self.rate_hz, tick + skip, start_s, self.listener)
             samples = samples[skip:]
         return ended + self.stretch.push(samples)
 

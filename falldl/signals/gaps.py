@@ -52,18 +52,23 @@ def fill_gaps(samples: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 class Regridder:
-    """Puts chunks of timestamped samples on the grid k / rate_hz, with NaN inside gaps."""
+    """Puts chunks of timestamped samples on the grid zero_s + k / rate_hz, with NaN inside gaps."""
 
-    def __init__(self, rate_hz: float) -> None:
-        self.rate_hz = rate_hz
+    def __init__(self, rate_hz: float, zero_s: float = 0.0) -> None:
+        self.rate_hz, self.zero_s = rate_hz, zero_s
         self.times, self.samples = np.empty(0), np.empty((0, 3), np.float32)  # the last measurement
         self.tick = 0
+
+    def continued_at(self, rate_hz: float, zero_s: float) -> "Regridder":
+        following = Regridder(rate_hz, zero_s)
+        following.times, following.samples = self.times + (self.zero_s - zero_s), self.samples
+        return following
 
     def push(self, times: np.ndarray, samples: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Take measurements at rising times. Yield each unbroken stretch with the index of its first tick."""
         if not len(times):
             return
-        resumed = len(self.times)
+        resumed, times = len(self.times), times - self.zero_s if self.zero_s else times
         times, samples = np.concatenate([self.times, times]), np.concatenate([self.samples, samples])
         self.times, self.samples = times[-1:], samples[-1:]
         restarts = np.flatnonzero(np.diff(times) > RESTART_S) + 1

@@ -49,19 +49,3 @@ def longest_bridge(rate_hz: float) -> float:
 def ticks_until(seconds: float, rate_hz: float) -> int:
     """Count the grid points from time 0 to `seconds`."""
     return int(seconds * rate_hz + 1e-4) + 1
-
-
-def burst_starts(times: np.ndarray, rate_hz: float) -> np.ndarray:
-    return np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.25 / rate_hz)
-
-
-def spread_bursts(times: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Space out samples that share a stamp or arrive together, as a radio or a coarse clock makes them."""
-    starts = burst_starts(times, rate_hz)
-    if len(starts) == len(times):
-        return times
-    sizes = np.diff(starts, append=len(times))
-    room = np.diff(times[starts], append=np.inf)
-    step = np.where(room < 1.5 * sizes / rate_hz, room / sizes, 1 / rate_hz)
-    rank = np.arange(len(times)) - np.repeat(starts, sizes)
-    return np.repeat(times[starts], sizes) + rank * np.repeat(step, sizes)

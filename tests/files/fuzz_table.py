@@ -19,7 +19,7 @@ from pyarrow import parquet
 import falldl
 from falldl.datasets.manifest import Entry, read_entry
 from falldl.files.hints import Hints
-from falldl.files.table import Table
+from falldl.files.sensor_file import SensorFile
 from falldl.runtime.stream import Scanner
 from falldl.signals.trigger import Trigger
 from tests.datasets.layouts import workbook
@@ -91,7 +91,7 @@ def fuzz(rounds, seed=0):
             hints, refused = Hints(**rng.choice(HINTS)), True
             try:
                 with contextlib.suppress(falldl.FalldlError):
-                    table = Table(path, hints)
+                    table = SensorFile(path, hints)
                     scanner = Scanner(falldl.WindowSpec(2.5, 25), Trigger(), table.rate_hz)
                     for chunk in table:
                         scanner.push(*chunk)

@@ -1,7 +1,7 @@
 import pytest
 
 import falldl
-from falldl.files.table import Table
+from falldl.files.sensor_file import SensorFile
 
 
 @pytest.mark.parametrize(
@@ -13,8 +13,8 @@ from falldl.files.table import Table
     ],
 )
 def test_logger_exports(file, rate, units, real):
-    table = Table(real("loggers") / "loggers" / file)
-    assert (table.rate_hz, table.units) == (pytest.approx(rate, abs=0.2), units)
+    table = SensorFile(real("loggers") / "loggers" / file)
+    assert table.rate_hz == pytest.approx(rate, abs=0.2) and f" in {units};" in table.inferred
 
 
 @pytest.mark.parametrize(
@@ -27,4 +27,4 @@ def test_logger_exports(file, rate, units, real):
 )
 def test_logger_exports_that_cannot_serve(file, cause, real):
     with pytest.raises(falldl.FalldlError, match=cause):
-        Table(real("loggers") / "loggers" / file)
+        SensorFile(real("loggers") / "loggers" / file)

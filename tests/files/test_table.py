@@ -7,9 +7,9 @@ import pytest
 from pyarrow import parquet
 
 from falldl import FalldlError
-from falldl.files import blocks
 from falldl.files.hints import Hints
-from falldl.files.table import Table
+from falldl.files.sensor_file import SensorFile
+from falldl.files.tables import blocks
 from tests.datasets.layouts import workbook
 from tests.helpers import table, wobble, write
 
@@ -93,7 +93,7 @@ REFUSED = {
     ),
     "no accelerometer axes": text("time,gyro_x,gyro_y,gyro_z", TIMES, SAMPLES),
     "Set --units m/s2": text("time,x (g),y (g),z (g)", TIMES, SAMPLES * 9.81),
-    "Convert counts": text("time,x,y,z", TIMES, SAMPLES * 4096),
+    "set --scale 4096": text("time,x,y,z", TIMES, SAMPLES * 4096),
     "line 252 has 'oops' under x": CLEAN.replace("\n5.0,", "\n5.0,oops,1,1\n5.01,"),
     "line 252 has 2 cells": CLEAN.replace("\n5.0,", "\n5.0,1\n5.01,"),
     "save it with semicolons": CLEAN.replace(".", ","),
@@ -104,13 +104,13 @@ REFUSED = {
     "expands more than": gzip.compress(CLEAN.encode() + b"\n" * (20 << 20)),
     "cannot be read": gzip.compress(CLEAN.encode())[:-500],
     "it is empty": "",
-    "not a readable workbook": b"PK\x03\x04 nonsense",
+    "zip file that is damaged": b"PK\x03\x04 nonsense",
     "not a text table": bytes(range(256)) * 9,
 }
 
 
 def read(path, **hints):
-    found = Table(path, Hints(**hints))
+    found = SensorFile(path, Hints(**hints))
     samples, times = zip(*found)
     return found, np.concatenate(samples), None if times[0] is None else np.concatenate(times)
 
@@ -164,7 +164,7 @@ def test_a_comma_that_could_be_either_is_not_guessed(tmp_path):
     path = write(tmp_path / "a.csv", "x;y;z\n" + "1,024;-2,100;9,512\n" * 99)
     with pytest.raises(FalldlError, match="--decimal"):
         read(path, rate=50)
-    assert read(path, rate=50, decimal=",")[0].units == "m/s2"
+    assert read(path, rate=50, decimal=",")[1][0] == pytest.approx(np.array([1.024, -2.1, 9.512]) / 9.80665)
 
 
 def test_lost_cells_a_cut_off_end_and_a_clock_reset_are_reported(tmp_path):

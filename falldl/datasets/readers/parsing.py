@@ -13,7 +13,7 @@ from pyarrow import csv
 from falldl.common.errors import FalldlError, first_line
 from falldl.datasets.recording import Activity, Segment, check_rate
 from falldl.datasets.source import RawFile
-from falldl.files.rows import as_floats
+from falldl.files.tables.columns import as_floats
 from falldl.files.workbook import sheet_rows
 from falldl.signals import grid
 from falldl.signals.clock import pace, whole
@@ -77,9 +77,7 @@ def numbers(
             table = parse(csv.ParseOptions(delimiter=separator, invalid_row_handler=skip_if_blank))
     except pa.ArrowException as error:
         raise FalldlError(f"it is damaged: {first_line(error)}") from error
-    values = np.column_stack(
-        [column.to_numpy() if column.null_count else as_floats(column) for column in table.columns]
-    )
+    values = np.column_stack([as_floats(column) for column in table.columns])
     if not blanks and not np.isfinite(values).all():
         raise FalldlError(f"it is damaged: data row {np.isfinite(values).all(1).argmin() + 1} has an empty cell")
     return values

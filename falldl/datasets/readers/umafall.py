@@ -18,6 +18,8 @@ MANGLED = re.compile(r"(?<=;)(-?)(\d{1,3}(?:\.\d{3}){2,})(?=;)")
 MANGLED_SHORT = re.compile(r"(?<=;)(-?)(\d{2,3}\.\d{3})(?=;)")
 # Values under 0.001 g were written with a negative exponent, which did not survive.
 MANGLED_TINY = re.compile(r"(?<=;)-?\d,\d+E\+\d+(?=;)")
+# Saved again with commas, such a value's decimal comma looks like a separator.
+SPLIT_TINY = re.compile(r"(?<=;)(-?\d);(\d+E\+\d+)(?=;)")
 ACTIVITIES = activities(
     basic="Aplausing ClappingHands HandsUp MakingACall OpeningDoor LyingDown_OnABed Sitting_GettingUpOnAChair",
     standard="Bending GoDownstairs GoUpstairs",
@@ -41,6 +43,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
         raise FalldlError("it has no '% TimeStamp; Sample No; ...' line")
     header, body = text[: columns.start()], text[columns.end() :].replace(columns[1], ";")
     if ";;;" in header or ",,," in header:
+        body = SPLIT_TINY.sub(r"\1,\2", body) if columns[1] == "," else body
         body, repaired = MANGLED.subn(restore_point, body)
         if repaired:
             body = MANGLED_TINY.sub("0", MANGLED_SHORT.sub(restore_point, body))

@@ -26,6 +26,7 @@ MISSING = {
     "infinity",
     "-infinity",
 }
+PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+({re.escape(mark)}\d*)?")
@@ -55,6 +56,10 @@ def bare(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    if PLAIN.fullmatch(cell):
+        return True
+    if ":" in cell or cell[:1].isalpha():
+        return False
     cell = bare(cell)
     one_mark = cell.count(".") + cell.count(",") <= 1
     return bool(NUMBER.fullmatch(cell) and (one_mark or any(grouped.fullmatch(cell) for grouped in GROUPED.values())))
@@ -62,7 +67,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Find the mark that some cell proves to be the decimal one. `1,024` proves nothing."""
-    for cell in map(bare, cells):
+    for cell in (bare(cell) for cell in cells if "." in cell or "," in cell):
         if is_number(cell):
             for mark, other in (".,", ",."):
                 if cell.count(mark) == 1 and not GROUPED[other].fullmatch(cell):
@@ -72,6 +77,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def to_number(cell: str, mark: str) -> float:
     """Read a cell, NaN if it is empty. Raises ValueError for anything else."""
+    if mark == "." and PLAIN.fullmatch(cell):
+        return float(cell)
     if (cell := bare(cell)).lower() in MISSING:
         return math.nan
     group = "," if mark == "." else "."

@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 UNIT_PATTERNS = {
@@ -21,7 +22,8 @@ OTHER_SENSOR = re.compile(
 )
 WITH_GRAVITY = re.compile(r"total|(incl[a-z]*|with)\W?(g\b|grav)")
 WITHOUT_GRAVITY = re.compile(r"lin[eé]a|lin\W?acc|^lacc|user\W?acc|without|free\W?acc|body\W?acc|no\W?grav")
-ACCELERATION = re.compile(r"acc|aceler|beschl|force|^a$|^gf$")
+ACCELERATION = re.compile(r"acc|aceler|beschl|force|^ac?$|^gf$")
+OTHER_STEM = re.compile(r"gy|[bmw]")
 TIME = re.compile(
     r"time|stamp|elapsed|epoch|date|clock|zeit|temps|tiempo|millis|micros|nanos|seconds|^(t|ts|s|sec|secs|ms|us|ns)(\W|_|$)|^__index"
 )
@@ -44,6 +46,7 @@ class Axes(NamedTuple):
     units: str | None
 
 
+@lru_cache(maxsize=1024)
 def words(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).strip(" #%/").lower()
 
@@ -60,7 +63,7 @@ def classify(name: str, stem: str) -> Sensor:
         return Sensor.LINEAR
     if "grav" in text:
         return Sensor.GRAVITY
-    if OTHER_SENSOR.search(text):
+    if OTHER_SENSOR.search(text) or OTHER_STEM.fullmatch(stem):
         return Sensor.OTHER
     if ACCELERATION.search(stem):
         return Sensor.ACCELEROMETER
@@ -69,6 +72,12 @@ def classify(name: str, stem: str) -> Sensor:
 
 def find_axes(header: list[str]) -> list[Axes]:
     """Find every three names that differ only in one letter, x, y and z. That works in any language."""
+    return list(axes_in(tuple(header)))
+
+
+@lru_cache(maxsize=64)  # the files of a study share their header
+def axes_in(names: tuple[str, ...]) -> list[Axes]:
+    header = list(names)
     keys = [re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name[:200]).lower()) for name in header]
     found = []
     for x, key in enumerate(keys):

@@ -1,0 +1,110 @@
+"""From a file of any format to its reading: unpack it, convert it, and choose among its parts."""
+
+import re
+
+from falldl.common.errors import FalldlError
+from falldl.files import archives, converted
+from falldl.files.companions import open_table, rank
+from falldl.files.devices.actigraph import ActiGraph
+from falldl.files.devices.axivity import Axivity
+from falldl.files.devices.geneactiv import GeneActiv
+from falldl.files.documents import from_json
+from falldl.files.formats import HEAD_BYTES, identify
+from falldl.files.hints import Hints
+from falldl.files.item import Item
+from falldl.files.reading import Reading
+from falldl.files.workbook import from_workbook
+
+MAX_WRAPPING = 2  # a zip in a zip, but no deeper
+MAX_PARTS = 40  # that are tried
+WORKBOOK_PART = re.compile(r"workbook\.(xml|bin)|content\.xml")
+
+
+def open_item(item: Item, hints: Hints) -> Reading:
+    parts = parts_of(item)
+    if isinstance(parts, Reading):
+        parts.form = ", ".join([*item.wrapping, parts.form])
+        return parts
+    if parts == [item]:
+        return open_table(item, hints)
+    return choose(parts, hints)
+
+
+def first_table(item: Item) -> Item:
+    """Unpack and convert a file that holds a table of anything, such as a manifest."""
+    while (parts := parts_of(item)) != [item]:
+        if isinstance(parts, Reading):
+            raise FalldlError("it is a recording, not a table that lists recordings. Give a manifest")
+        item = parts[0]
+    return item
+
+
+def parts_of(item: Item) -> Reading | list[Item]:
+    """Open a device's file, or give the files or tables inside another. A text table gives itself."""
+    is_converted = bool(item.wrapping) and item.wrapping[-1] not in ("zip", *archives.OPENERS)
+    kind = "text" if item.live or is_converted else identify(item.name, item.head(HEAD_BYTES))
+    if kind in ("zip", *archives.OPENERS) and len(item.wrapping) > MAX_WRAPPING - (kind != "zip"):
+        raise FalldlError("it holds archives inside archives. Unpack it first")
+    match kind:
+        case "cwa":
+            return Axivity(item)
+        case "geneactiv":
+            return GeneActiv(item)
+        case "zip":
+            return parts_of_zip(item)
+        case "xls":
+            return from_workbook(item)
+        case "json":
+            return from_json(item)
+        case "parquet":
+            return [converted.from_parquet(item)]
+        case "npy":
+            return [converted.from_npy(item)]
+        case "mat":
+            return [converted.from_mat(item)]
+        case "text":
+            return [item]
+    return [archives.decompressed(item, kind)]
+
+
+def parts_of_zip(item: Item) -> Reading | list[Item]:
+    members = archives.members(item)
+    named = {member.name.lower(): member for member in members}
+    if (log := named.get("log.bin") or named.get("activity.bin")) and "info.txt" in named:
+        return ActiGraph(log, named["info.txt"])
+    if item.name.lower().endswith(".gt3x"):
+        raise FalldlError("it is a .gt3x file without log.bin and info.txt, so it has no raw data. Download it again")
+    if any(map(WORKBOOK_PART.fullmatch, named)):
+        return from_workbook(item)
+    if "[content_types].xml" in named:
+        raise FalldlError("it is an Office document, but no workbook. Check the path")
+    if members and all(name.endswith(".npy") for name in named):
+        return [converted.from_npz(item, members)]
+    if not members:
+        raise FalldlError("it is an empty zip file. Check the path")
+    return members
+
+
+def choose(parts: list[Item], hints: Hints) -> Reading:
+    """Read the part that holds acceleration with gravity, going by the names first."""
+    if len(parts) == 1:
+        return open_item(parts[0], hints)
+    errors, ranks = [], [rank(part.name) for part in parts]
+    for level in sorted(set(ranks)):
+        readable: list[tuple[str, Reading]] = []
+        for part in [part for part, own in zip(parts, ranks) if own == level][:MAX_PARTS]:
+            try:
+                readable.append((part.name, open_item(part, hints)))
+            except FalldlError as error:
+                errors.append(FalldlError(f"in {part.name}, {error}"))
+            if len(readable) > 1:
+                is_zip = part.wrapping[-1] == "zip"
+                remedy = "Unpack it, and give one file or the folder" if is_zip else "Save each as a file of its own"
+                raise FalldlError(f"it holds several recordings, such as {readable[0][0]} and {part.name}. {remedy}")
+        if readable:
+            name, reading = readable[0]
+            reading.form = f"{name} from {reading.form}"
+            return reading
+        if level < rank(""):  # the accelerometer's own file has failed, and no other can stand in for it
+            break
+    raise errors[0]

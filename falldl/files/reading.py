@@ -1,0 +1,40 @@
+"""What every format's reader gives: samples in g, with stamps as the file has them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+Chunk = tuple[np.ndarray, np.ndarray | None]  # (n, 3) samples in g, and their times in seconds if there are any
+
+
+class Reading(ABC):
+    """One open file.
+
+    Attributes:
+        form: What was found, in words.
+        rate_hz: The stated rate. Without one the stamps tell.
+        is_stamped: Whether its chunks come with times.
+        cycle_s: After how long its clock is known to wrap.
+        unit_is_given: Whether the user has said what its stamps count.
+        damaged: How many blocks were skipped.
+    """
+
+    form: str
+    rate_hz: float | None = None
+    is_stamped = True
+    cycle_s: float | None = None
+    unit_is_given = False
+    damaged = 0
+
+    @abstractmethod
+    def chunks(self) -> Iterator[Chunk]:
+        """Read the file, once."""
+
+    @abstractmethod
+    def start(self) -> datetime | None:
+        """Give the wall clock at stamp 0, or at the first sample of a file without stamps."""
+
+    def repairs(self) -> list[str]:
+        return [f"skipped {self.damaged} damaged blocks"] if self.damaged else []

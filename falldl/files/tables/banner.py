@@ -1,0 +1,77 @@
+"""What the lines above a table say, and the layouts of loggers that name no columns."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from falldl.common.errors import FalldlError
+from falldl.files.item import Item
+from falldl.files.tables.stamps import parse_moment
+
+STATED_RATE = re.compile(r"(?:\bat|rate|frequency)\W{0,5}(\d+(?:[.,]\d+)?)\W{0,3}Hz", re.I | re.A)
+EMPATICA_ROW = re.compile(r'"?(?P<value>\d[\d.: -]*\d)"?([,;\t] ?"?(?P=value)"?){2}\s*', re.A)
+EMPATICA_COUNTS_PER_G = 64.0
+GENEACTIV_COLUMNS = ("time", "x (g)", "y (g)", "z (g)", "light", "button", "temperature")
+
+
+@dataclass(frozen=True)
+class Banner:
+    rate_hz: float | None = None
+    start: datetime | None = None  # of the first sample, or of second 0 in a column of elapsed time
+    day_first: bool | None = None
+    per_g: float | None = None
+    header: tuple[str, ...] = ()
+
+
+def read_banner(text: str) -> Banner:
+    if not text.strip():
+        return Banner()
+    rate = STATED_RATE.search(text)
+    order = re.search(r"date format ([dM])", text)
+    day_first = order[1] == "d" if order else None
+    return Banner(
+        float(rate[1].replace(",", ".")) if rate else None,
+        stated_start(text, day_first),
+        day_first,
+        1.0 if "Created By ActiGraph" in text else None,
+        GENEACTIV_COLUMNS if re.search(r"Device Type\W+GENEActiv", text, re.I) else (),
+    )
+
+
+def stated_start(text: str, day_first: bool | None) -> datetime | None:
+    date = re.search(r"Start[ _]?Date\W+(\d[\d./-]+)", text, re.I)
+    time = re.search(r"Start[ _]?Time\W+(?:(\d[\d./-]+)[ ,T]+)?(\d\d?:[\d:.]+)", text, re.I)
+    if not time or not (day := time[1] or (date and date[1])):
+        return None
+    return parse_moment(f"{day} {time[2]}", day_first)
+
+
+def empatica_banner(lines: list[str]) -> Banner | None:
+    """Recognise an Empatica E4's first two rows: the start and the rate, each once for every axis."""
+    rows = [EMPATICA_ROW.fullmatch(line) for line in lines[:2]]
+    if len(rows) < 2 or not (rows[0] and rows[1]):
+        return None
+    try:
+        first, rate_hz = rows[0]["value"], float(rows[1]["value"])
+        start = parse_moment(f"{first}Z") if ":" in first else datetime.fromtimestamp(float(first), UTC)
+    except (ValueError, OverflowError, OSError):
+        return None
+    is_plausible = start and start.year >= 2000 and 1 <= rate_hz <= 256
+    return Banner(rate_hz, start, per_g=EMPATICA_COUNTS_PER_G, header=("x", "y", "z")) if is_plausible else None
+
+
+def phyphox_start(item: Item) -> datetime | None:
+    """Read the wall clock from phyphox's `meta/time.csv`, unless pauses have parted it from the experiment's."""
+    times = item.sibling("meta/time.csv")
+    starts = (
+        re.findall(r'"START"\W+0[.,\dE]*\W+[\d.,E]+?\W+"(\d{4}-[^"]+)"|"START"', times.head(4096).decode("latin-1"))
+        if times
+        else []
+    )
+    return parse_moment(starts[0].replace("UTCZ", "Z")) if len(starts) == 1 else None
+
+
+def refuse_epoch_counts(text: str) -> None:
+    period = re.search(r"Epoch Period[^\n]*?(\d\d:\d\d:\d\d)", text, re.I)
+    if (period and period[1] != "00:00:00") or re.search(r"axis1\W+axis2\W+axis3|Sum of vector magnitudes", text, re.I):
+        raise FalldlError("it holds epoch counts, not raw acceleration. Export the raw data instead")

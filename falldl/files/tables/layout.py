@@ -1,0 +1,146 @@
+"""Where a table's header and rows are, judged from a few of its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+from falldl.common.errors import FalldlError
+from falldl.files.hints import Hints
+from falldl.files.tables.banner import Banner, empatica_banner, read_banner, refuse_epoch_counts
+from falldl.files.tables.cells import MISSING, SEPARATORS, is_number, split
+from falldl.files.tables.names import find_axes
+from falldl.files.tables.stamps import is_time_text
+
+MAX_COLUMNS = 1000
+MAX_HEADER_LINES = 3
+SAMPLE_LINES = 12
+UNIT_CELL = re.compile(r"[(\[]?[^\d]{0,20}(-?[2²]|-1)?[)\]]{0,2}")
+TAG = re.compile(r"[;#%/*!$@\s]*(?:(?:headers?|columns?|fields?|labels?|format)\b[\s:=]*)?|\w+:", re.I)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    banner: Banner
+    header: list[str]  # empty if there is none
+    first_row: int  # counted from 0
+    width: int  # of most rows
+    rows: list[list[str]]  # a sample
+
+    def name(self, column: int) -> str:
+        return self.header[column] if self.header else f"column {column + 1}"
+
+    def column(self, name: str) -> int:
+        """Find a column by its name, with or without its unit, or by its number from 1."""
+        wanted, full = name.strip().lower(), [cell.lower() for cell in self.header[: self.width]]
+        for names in (full, [re.sub(r"\s*[(\[].*", "", cell) for cell in full]):
+            if wanted in names:
+                return names.index(wanted)
+        if wanted.isdecimal() and 1 <= int(wanted[:9]) <= self.width:
+            return int(wanted) - 1
+        raise FalldlError(f"it has no column {name!r}. Choose among: {self.listing()}")
+
+    def listing(self) -> str:
+        return ", ".join(self.header)[:300] or f"1 to {self.width}"
+
+    def values(self, column: int) -> list[str]:
+        return self.filled[column]
+
+    @cached_property
+    def filled(self) -> list[list[str]]:
+        return [[cell for cell in column if cell.lower() not in MISSING] for column in zip(*self.rows)]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [column for column, cells in enumerate(self.filled) if 2 * sum(map(is_number, cells)) > len(cells)]
+
+    @cached_property
+    def text_clocks(self) -> list[int]:
+        return [column for column, cells in enumerate(self.filled) if any(map(is_time_text, cells[:2]))]
+
+
+def is_row(cells: list[str]) -> bool:
+    return len(cells) >= 3 and sum(is_number(cell) or cell.lower() == "nan" for cell in cells) >= 3
+
+
+def used(cells: list[str]) -> int:
+    """Count cells up to the last one that is filled."""
+    return max((number for number, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def find_layout(lines: list[str], hints: Hints) -> Layout:
+    lines = [""] * min(hints.skip_rows or 0, len(lines)) + lines[hints.skip_rows or 0 :]
+    refuse_epoch_counts("\n".join(lines[:20]))
+    if known := empatica_banner(lines):
+        lines[:2] = "", ""
+    separator, rows = sample_rows(lines, hints)
+    width, above = len(rows[0]), []
+    for line in lines:
+        if len(cells := split(line, separator)) == width and is_row(cells):
+            break
+        above.append(cells)
+    header, header_at, first_row = find_header(above, cells)
+    refuse_epoch_counts(text := "\n".join(lines[:header_at]))
+    banner = known or read_banner(text)
+    if banner.header and not find_axes(header):
+        header, first_row = list(banner.header), len(above)
+    header = without_tag(header, max(map(used, rows)))
+    if header and (filled := max(map(used, rows))) > len(header):
+        raise FalldlError(
+            f"its header names {len(header)} columns and its rows fill {filled}. "
+            "If commas are both separator and decimal mark, save it with semicolons"
+        )
+    return Layout(separator, banner, header and header + [""] * (width - len(header)), first_row, width, [cells, *rows])
+
+
+def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
+    """Find the separator and some rows of the usual width. A dozen lines serve, unless few of them are rows."""
+    later = lines[len(lines) // 3 :]
+    for sample in (later[:: len(later) // SAMPLE_LINES | 1], lines):
+        text = "".join(sample)
+        marks = [hints.separator] if hints.separator else [mark for mark in SEPARATORS if mark in text]
+        tables = {mark: [cells for line in sample if is_row(cells := split(line, mark))] for mark in marks}
+        separator = max(tables, key=lambda mark: len(tables[mark]), default="")
+        if len(rows := tables.get(separator, [])) > 0.7 * len(sample):
+            break
+    if not rows:
+        raise FalldlError("it has no rows of three or more numbers. Check the file, or set --separator")
+    if (width := Counter(map(len, rows)).most_common(1)[0][0]) > MAX_COLUMNS:
+        raise FalldlError(f"it has more than {MAX_COLUMNS} columns, which is the limit. Give one sample a row")
+    return separator, [cells for cells in rows if len(cells) == width]
+
+
+def find_header(above: list[list[str]], first_numbers: list[str]) -> tuple[list[str], int, int]:
+    """Return the header with any row of units joined to it, its line, and the line after it."""
+    filled = [number for number, cells in enumerate(above) if any(cells) and len(cells) <= MAX_COLUMNS]
+    named = next(([number] for number in filled[::-1] if len(above[number]) >= 3 and find_axes(above[number])), [])
+    worded = [
+        n
+        for n in filled[-MAX_HEADER_LINES:]
+        if 2 * sum(map(is_number, above[n])) < used(above[n]) or above[n][-3:] == ["0", "1", "2"]
+    ]
+    wide = [n for n in worded if sum(map(bool, above[n])) >= max(3, used(first_numbers) - 1)]
+    if not (named or wide):
+        return [], len(above), len(above)
+    at = (named or wide)[-1]
+    header, below = above[at], at + 1
+    for cells in above[below : below + MAX_HEADER_LINES - 1]:
+        if all(cell.lower() in MISSING for cell in cells) or not all(map(UNIT_CELL.fullmatch, cells)):
+            break
+        units, below = cells + [""] * len(header), below + 1
+        if len(cells) >= 3:
+            header = [f"{name} ({bare_unit(unit)})" if unit else name for name, unit in zip(above[at], units)]
+    return header, at, below
+
+
+def bare_unit(unit: str) -> str:
+    return unit[1:-1] if unit[0] in "([" and unit[-1] in ")]" else unit
+
+
+def without_tag(header: list[str], filled: int) -> list[str]:
+    """Drop what marks a line as the header, as in `;Headers, time, x` or `# Columns: x y z`."""
+    while used(header) > filled and header[0] and TAG.fullmatch(header[0]):
+        header = header[1:]
+    tag = TAG.match(header[0]) if header else None
+    return [header[0][tag.end() :] or header[0], *header[1:]] if tag else header

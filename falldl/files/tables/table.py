@@ -1,0 +1,211 @@
+"""A text table of accelerometer samples: its first rows decide how it is read, and later ones may overturn that."""
+
+import itertools
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from falldl.common.errors import FalldlError
+from falldl.files.hints import Hints
+from falldl.files.item import Item
+from falldl.files.reading import Chunk, Reading
+from falldl.files.tables import choices, gravity, names, timing
+from falldl.files.tables.banner import phyphox_start
+from falldl.files.tables.blocks import Blocks
+from falldl.files.tables.columns import Columns, joined
+from falldl.files.tables.layout import find_layout
+from falldl.files.tables.rows import Rows
+from falldl.files.tables.serial import SerialLog, is_serial_log
+from falldl.signals.clock.pace import usual_step
+from falldl.signals.units import MAX_RATE_HZ, UNITS_PER_G, check_rate
+
+LAYOUT_LINES, LIVE_LINES = 400, 100
+DECIDING_ROWS, LIVE_DECIDING_ROWS = 500_000, 500  # how far to read on while the rows leave a doubt
+CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+
+
+class Table(Reading):
+    """Opens a table and infers what `hints` leave open. With a `scale`, its samples need hold no gravity."""
+
+    def __init__(self, item: Item, hints: Hints, scale: gravity.Scale | None = None) -> None:
+        self.item, self.hints, self.fixed_scale = item, hints, scale
+        self.unit_is_given = bool(hints.time_unit)
+        self.source, self.log = Blocks(item, hints.encoding), None
+        self.blocks = self.find_rows()
+        layout = self.layout
+        self.candidates = choices.axis_candidates(layout, hints, item.name)
+        axes = [column for triple in self.candidates for column in triple.columns]
+        self.clock_columns = [column for column in timing.clock_candidates(layout, hints) if column not in axes]
+        texts = [
+            c
+            for clock in self.clock_columns
+            if clock in layout.text_clocks
+            for c in [*timing.date_column(layout, clock), clock]
+        ]
+        numeric = (axes or layout.numeric) + [column for column in self.clock_columns if column not in texts]
+        self.sensors: dict[int, set[str]] = {
+            c: set() for c in choices.sensor_columns(layout) if c not in numeric + texts
+        }
+        is_log = not item.wrapping and not item.name.lower().endswith((".csv", ".tsv"))
+        self.rows = Rows(layout, hints.decimal, item.live, is_log)
+        self.rows.select(numeric, [*texts, *self.sensors])
+        self.decide()
+
+    def find_rows(self) -> Iterator[bytes]:
+        """Find the layout, and give the blocks from the first row on."""
+        blocks, head = iter(self.source), b""
+        wanted = (LIVE_LINES if self.item.live else LAYOUT_LINES) + (self.hints.skip_rows or 0)
+        while len(lines := head.split(b"\n", wanted)) <= wanted and (block := next(blocks, None)):
+            head += block
+        if not head.strip():
+            raise FalldlError("it is empty. Give a table of samples")
+        start = head[:4096]
+        if len(start.translate(None, CONTROL_BYTES)) < 0.95 * len(start) and not start.startswith(b"Device Type"):
+            raise FalldlError(
+                "it is not a text table, nor in another format that falldl reads. Export it as CSV, or set --encoding"
+            )
+        if is_serial_log(text := as_text(lines)) and not self.hints.separator:
+            self.log = SerialLog(text)
+            head, blocks = self.log.head() + self.log.convert(head), filter(None, map(self.log.convert, blocks))
+            text = as_text(head.split(b"\n", wanted))
+        self.layout = find_layout(text, self.hints)
+        return itertools.chain([head.split(b"\n", self.layout.first_row)[-1]], blocks)
+
+    def decide(self) -> None:
+        """Infer from the first block, and from more while that fails or leaves a doubt."""
+        parts, tried = [], 0
+        limit = LIVE_DECIDING_ROWS if self.item.live else DECIDING_ROWS
+        failure: FalldlError | None = FalldlError("it has no samples under its header. Check the file")
+        reader = self.rows.read(self.blocks, threads=False) if self.rows.numeric else iter(())
+        for columns in itertools.chain(reader, [None]):
+            if columns:
+                choices.refuse_mixed_sensors(self.layout, columns, self.sensors)
+                parts.append(columns)
+            rows = sum(len(part[self.rows.numeric[0]]) for part in parts)
+            if rows > (min(2 * tried, limit - 1) if columns else tried):
+                parts, tried = [joined(parts)], rows
+                try:
+                    self.infer(parts[0])
+                    failure = None
+                except FalldlError as error:
+                    failure = error
+                if rows >= limit or (not failure and (self.scale.is_certain or self.item.live)):
+                    break
+        if failure:
+            raise failure
+        self.sample: Columns = parts[0]
+
+    def infer(self, sample: Columns) -> None:
+        layout, hints = self.layout, self.hints
+        clocks = timing.running_clocks(layout, self.clock_columns, sample)
+        self.set_clock([] if hints.rate else clocks)
+        judge = choices.Judge(layout, sample, self.usual_hz, hints)
+        self.axes = judge.choose(self.candidates or [judge.unnamed_axes([clock.columns[-1] for clock in clocks])])
+        samples = np.array(self.raw_axes(sample)).T
+        if not (hints.units or hints.scale):
+            choices.refuse_gauss(layout, self.axes[0], samples, self.item.name)
+        stated = layout.banner.per_g or UNITS_PER_G.get(self.axes[0].units or "")
+        self.scale = self.fixed_scale or gravity.choose_scale(samples, self.usual_hz, hints, stated)
+        is_sensor_logger = self.item.stem == "Accelerometer" and "seconds_elapsed" in layout.header
+        if is_sensor_logger and not self.fixed_scale and not self.scale.is_certain:
+            raise gravity.NoGravity("it holds no gravity, which Sensor Logger takes out. Put its Gravity.csv beside it")
+        self.form = self.describe()
+
+    def set_clock(self, clocks: list[timing.Clock]) -> None:
+        stated_hz = self.hints.rate or self.layout.banner.rate_hz
+        if clocks and clocks[0].is_counter and stated_hz and not self.hints.time_unit:
+            clocks = []
+        self.clock, self.is_stamped, self.dated = next(iter(clocks), None), bool(clocks), None
+        if not self.clock:
+            if not stated_hz:
+                raise FalldlError("it has no time column that advances, so its rate is unknown. Set --rate HZ")
+            check_rate(stated_hz)
+            self.rate_hz = self.usual_hz = stated_hz
+            return
+        self.clock.settle(self.hints.time_unit or names.stated(self.clock.name, names.TIME_UNIT_PATTERNS))
+        self.rate_hz, self.cycle_s = None, self.clock.text.cycle_s if self.clock.text else None
+        step = usual_step(self.clock.read(self.clock.sample)[: timing.HEAD_ROWS])
+        self.usual_hz = min(1 / step, MAX_RATE_HZ) if 0 < step < np.inf else 50.0
+        if not self.clock.start():
+            self.dated = timing.wall_clock_beside(self.clock, clocks[1:])
+
+    @property
+    def zero_s(self) -> float:
+        return self.clock.zero_s if self.clock else 0.0
+
+    def raw_axes(self, columns: Columns) -> list[np.ndarray]:
+        first, *added = self.axes
+        if not added:
+            return [columns[column] for column in first.columns]
+        known = first.units and added[0].units
+        factor = UNITS_PER_G[first.units or "g"] / UNITS_PER_G[added[0].units or "g"] if known else 1.0
+        return [columns[own] + factor * columns[other] for own, other in zip(first.columns, added[0].columns)]
+
+    def describe(self) -> str:
+        form = list(self.item.wrapping)
+        if self.log:
+            form.append("serial log")
+        elif not form or form[-1] in ("zip", "gzip", "bzip2", "xz"):
+            form += ["text", str(self.source.encoding), f"separator {self.layout.separator!r}"]
+        if self.rows.mark(self.axes[0].columns[0]) == ",":
+            form.append("decimal comma")
+        axes = " plus ".join(", ".join(map(self.layout.name, triple.columns)) for triple in self.axes)
+        clock = f"time from {self.clock.name} ({self.clock.unit})" if self.clock else "evenly spaced rows"
+        return f"{', '.join(form)}; axes {axes} in {self.scale}; {clock}"
+
+    def chunks(self) -> Iterator[Chunk]:
+        axes, clock = [column for triple in self.axes for column in triple.columns], self.clock
+        numeric, text = (axes, clock.columns) if clock and clock.text else (axes + (clock.columns if clock else []), [])
+        self.rows.select(numeric, [*text, *self.sensors])
+        yield self.convert(self.sample)
+        if second := next(self.blocks, None):  # only then are threads worth starting
+            for columns in self.rows.read(itertools.chain([second], self.blocks), threads=not self.item.live):
+                choices.refuse_mixed_sensors(self.layout, columns, self.sensors)
+                yield self.convert(columns)
+
+    def convert(self, columns: Columns) -> Chunk:
+        samples = self.scale.to_g(self.raw_axes(columns))
+        if not self.fixed_scale:
+            gravity.refuse_change_of_units(samples, self.usual_hz)
+        return without_fillers(samples, self.clock.read(columns), -self.zero_s) if self.clock else (samples, None)
+
+    def start(self) -> datetime | None:
+        if self.dated and (start := self.dated[0].start()):
+            return start + timedelta(seconds=self.dated[1])
+        if self.clock and (start := self.clock.start()):
+            return start
+        stated = self.layout.banner.start or phyphox_start(self.item)
+        if self.clock and self.clock.text:  # a time of day counts from midnight
+            return datetime.combine(stated, time(), stated.tzinfo) if stated and self.cycle_s == 86_400 else None
+        return stated + timedelta(seconds=self.zero_s) if stated and abs(self.zero_s) < 1e7 else None
+
+    def repairs(self) -> list[str]:
+        found = list(self.rows.repairs())
+        if self.log and self.log.skipped:
+            found.append(f"skipped {self.log.skipped} lines of its log that are no samples")
+        if not self.scale.is_certain and not (self.hints.units or self.hints.scale or self.axes[0].units):
+            found.append(
+                f"it never rests, so {self.scale} with gravity is only the likeliest reading; --units confirms it"
+            )
+        if self.clock and self.clock.text and self.clock.text.is_ambiguous:
+            found.append(
+                f"{self.clock.text.first_date} could be day or month first, so no wall-clock time is given; "
+                "write the dates as year-month-day for one"
+            )
+        return found
+
+
+def as_text(lines: list[bytes]) -> list[str]:
+    return b"\n".join(lines[:-1]).decode("utf-8", "replace").replace("\0", "").split("\n")
+
+
+def without_fillers(samples: np.ndarray, times: np.ndarray, unset_s: float) -> Chunk:
+    """Drop rows that only stand in for a sample, and give a packet's stamp to all its rows if only the first has it."""
+    if (empty := np.isnan(samples[:, 0])).any() and np.count_nonzero(empty[1:] != empty[:-1]) > 0.2 * len(empty):
+        samples, times = samples[~empty], times[~empty]  # they are other sensors' rows
+    if np.count_nonzero(untimed := np.isnan(times)) > 0.4 * len(times) and not untimed[:1000].all():
+        times = times[np.maximum.accumulate(np.where(untimed, 0, np.arange(len(times))))]
+    if unset_s < -1000 and (unset := times == unset_s).any():
+        times = np.where(unset & ~samples.any(1), np.nan, times)
+    return samples, times

@@ -1,0 +1,142 @@
+"""Which column is a table's clock, in what unit, and what the wall clock showed."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from falldl.common.errors import FalldlError
+from falldl.files.hints import SECONDS_PER, Hints
+from falldl.files.tables import names
+from falldl.files.tables.columns import Columns
+from falldl.files.tables.layout import Layout
+from falldl.files.tables.stamps import DATE_TEXT, TextClock
+from falldl.signals.clock.pace import usual_step
+
+PLAUSIBLE_HZ = (4.0, 4000.0)  # a factor of 1,000, so only one unit fits
+EPOCHS_S = (9e8, 2.5e9)  # 1998 to 2049
+SPREADSHEET_DAYS, MATLAB_DAYS = (3e4, 6e4), (7.2e5, 7.6e5)
+HEAD_ROWS = 20_000
+
+
+class Clock:
+    """A time column, read in seconds from `zero_s`: numbers, or text that a date column may precede."""
+
+    def __init__(self, layout: Layout, column: int, sample: Columns) -> None:
+        self.name, self.columns = layout.name(column), [*date_column(layout, column), column]
+        self.text = TextClock(layout.banner.day_first) if column in layout.text_clocks else None
+        self.unit, self.zero = "text" if self.text else "s", 0.0
+        self.sample = sample
+        self.values = self.read(sample)
+        self.head = self.values[np.isfinite(self.values)][:HEAD_ROWS]
+        self.steps = np.diff(self.head)
+
+    def read(self, block: Columns) -> np.ndarray:
+        if block is self.sample and hasattr(self, "values"):
+            values = self.values
+        elif not self.text:
+            values = block[self.columns[0]]
+        elif len(self.columns) == 1:
+            values = self.text(block[self.columns[0]])
+        else:
+            from pyarrow import compute
+
+            values = self.text(compute.binary_join_element_wise(*(block[column] for column in self.columns), " "))
+        seconds = values - self.zero
+        return seconds if self.unit in ("s", "text") else np.multiply(seconds, SECONDS_PER[self.unit], out=seconds)
+
+    @property
+    def is_counter(self) -> bool:
+        return not self.text and bool(np.count_nonzero(self.steps == 1) > 0.95 * len(self.steps))
+
+    @property
+    def zero_s(self) -> float:
+        return self.zero * SECONDS_PER.get(self.unit, 1)
+
+    def settle(self, stated: str | None) -> None:
+        """Fix the unit, and take off an origin before scaling, which keeps an epoch's last digits."""
+        if not self.text:
+            self.zero = float(np.sort(self.head[:9])[min(len(self.head), 9) // 2])  # not a stray one
+            self.unit = stated or self.infer_unit()
+
+    def infer_unit(self) -> str:
+        """Take the unit that makes the values an epoch, else the one that gives a sensor's rate."""
+        if self.is_counter and self.zero < EPOCHS_S[0] * 1000:
+            raise FalldlError(
+                f"{self.name} goes up by 1 a row, so it may count samples and not time. Set --rate, or --time-unit"
+            )
+        step = usual_step(self.head)
+        rates = {unit: 1 / (step * seconds) if step else 0 for unit, seconds in SECONDS_PER.items()}
+        fitting = [unit for unit, rate in rates.items() if PLAUSIBLE_HZ[0] <= rate < PLAUSIBLE_HZ[1]]
+        if "day" in fitting and SPREADSHEET_DAYS[0] < self.zero < MATLAB_DAYS[1]:
+            return "day"
+        epochs = [unit for unit in ("s", "ms", "us", "ns") if EPOCHS_S[0] < self.zero * SECONDS_PER[unit] < EPOCHS_S[1]]
+        # Time since a boot can look like an epoch in a coarser unit, but would then give a rate far too low.
+        likely = [unit for unit in epochs if rates[unit] >= 0.5] + [unit for unit in fitting if unit != "day"] + epochs
+        if not likely:
+            raise FalldlError(f"the unit of {self.name} is unclear: it steps by {step:.3g}. Set --time-unit, or --rate")
+        return likely[0]
+
+    def start(self) -> datetime | None:
+        """Give the wall clock at second 0, if the column tells it."""
+        if self.text:
+            return self.text.start()
+        if self.unit != "day":
+            return datetime.fromtimestamp(self.zero_s, UTC) if EPOCHS_S[0] < self.zero_s < EPOCHS_S[1] else None
+        if SPREADSHEET_DAYS[0] < self.zero < SPREADSHEET_DAYS[1]:
+            return datetime(1899, 12, 30) + timedelta(self.zero)
+        return datetime.min + timedelta(self.zero - 367) if MATLAB_DAYS[0] < self.zero < MATLAB_DAYS[1] else None
+
+
+def date_column(layout: Layout, clock: int) -> list[int]:
+    """Find the date that goes with a clock that shows only the time of day."""
+    if clock not in layout.text_clocks or DATE_TEXT.search(layout.values(clock)[0]):
+        return []
+    return [c for c in range(layout.width) if (cells := layout.values(c)) and DATE_TEXT.fullmatch(cells[0])][:1]
+
+
+def clock_candidates(layout: Layout, hints: Hints) -> list[int]:
+    if hints.time_column and not hints.rate:
+        return [layout.column(hints.time_column)]
+    if not layout.header:
+        return (layout.numeric if len(layout.numeric) > 3 else []) + layout.text_clocks
+    named = [] if hints.rate else names.find_clocks(layout.header)
+    return [column for column in named if column in layout.numeric] + ([] if hints.rate else layout.text_clocks)
+
+
+def advances(values: np.ndarray) -> bool:
+    """Whether values mostly rise, however they jitter, tie or wrap."""
+    lag = min(3, len(values) // 4 + 1)
+    steps = values[lag:] - values[:-lag]
+    return bool(np.count_nonzero(steps > 0) > 4 * np.count_nonzero(steps < 0))
+
+
+def running_clocks(layout: Layout, candidates: list[int], sample: Columns) -> list[Clock]:
+    """List the columns that advance, the one with the finest and steadiest steps first."""
+    clocks = [Clock(layout, column, sample) for column in candidates]
+    running = [clock for clock in clocks if advances(clock.head)]
+    if not layout.header:  # a battery, a temperature or a label also rises now and then
+        running = [c for c in running if c.text or (c.steps > 0).mean() > 0.3 or c.columns == [0] or c.head[0] > 1e8]
+    if not running and any(advances(-clock.head) and (clock.steps < 0).mean() > 0.3 for clock in clocks):
+        raise FalldlError("its time runs backwards. Sort the rows oldest first")
+
+    def merit(clock: Clock) -> tuple[bool, float, float, bool]:
+        rising = clock.steps[clock.steps > 0]
+        on_beat = np.abs(rising / np.median(rising) - 1) < 0.3
+        return not clock.is_counter, round(np.log(len(rising)), 1), round(on_beat.mean(), 1), bool(clock.text)
+
+    return sorted(running, key=merit, reverse=True) if len(running) > 1 else running
+
+
+def wall_clock_beside(clock: Clock, others: list[Clock]) -> tuple[Clock, float] | None:
+    """Find another column with a date, and what it reads at the clock's second 0."""
+    for other in sorted(others, key=lambda other: not other.text):
+        if other.is_counter or not (other.text or other.head[0] > SPREADSHEET_DAYS[0]):
+            continue
+        try:
+            other.settle(None)
+        except FalldlError:
+            continue
+        lead = (other.read(other.sample) - clock.read(clock.sample))[:100]
+        if other.start() and np.isfinite(lead).any() and np.nanmax(np.abs(lead)) < 1e9:
+            return other, float(np.nanmedian(lead))
+    return None

@@ -1,0 +1,131 @@
+"""A cohort's page: for each file a timeline day by day, and the signal around each alarm. It is drawn as plain SVG."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment
+
+from falldl.common.console import show
+from falldl.common.files import write_text
+from falldl.common.version import __version__
+
+MAX_SIGNALS = 3000  # about 10 kB each
+NO_DATA, NOT_WORN = -2, -1  # in a timeline, whose other values are movement in mg
+FULL_BAR_MG = 400
+AFTERMATHS = {"down": "stayed down", "unknown": "unknown", "moving": "moved on", "off_body": "off the body"}
+
+
+def write_report(
+    path: Path, results: Sequence[Mapping[str, Any]], about: Mapping[str, Any], ignored: Sequence[Path]
+) -> None:
+    read = [result for result in results if not result["error"]]
+    events = [event for result in read for event in result["events"]]
+    drawn = {id(event) for event in sorted(events, key=lambda event: -event["score"])[:MAX_SIGNALS]}
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"printable": show, "duration": duration}
+    page = environment.from_string(Path(__file__).with_name("cohort.html").read_text("utf-8")).render(
+        about,
+        files=[describe_file(number, result, drawn) for number, result in enumerate(read, 1)],
+        failed=[result for result in results if result["error"]],
+        ignored=ignored,
+        counts=Counter(event["after"] for event in events),
+        undrawn=len(events) - len(drawn),
+        aftermaths=AFTERMATHS,
+        version=__version__,
+    )
+    write_text(path, page)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def elapsed(seconds: float) -> str:
+    return f"{timedelta(seconds=round(seconds))} in"
+
+
+def describe_file(number: int, result: Mapping[str, Any], drawn: set[int]) -> dict[str, Any]:
+    alarms = [
+        event
+        | {
+            "id": f"alarm-{number}-{count}",
+            "when": f"{datetime.fromisoformat(event['time']):%a %d %b %Y, %H:%M:%S}"
+            if event["time"]
+            else elapsed(event["time_s"]),
+            "plot": signal_plot(event["signal"]) if id(event) in drawn else None,
+        }
+        for count, event in enumerate(result["events"], 1)
+    ]
+    start = datetime.fromisoformat(result["start"]) if result["start"] else None
+    drawing = {"days": day_rows(result["timeline"], start, alarms), "ticks": ticks(result["timeline"], start)}
+    return {**result, **drawing, "id": f"file-{number}", "alarms": alarms, "zone": start and start.tzname()}
+
+
+def day_rows(timeline: Mapping[str, Any], start: datetime | None, alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    rows = []
+    for day, levels in timeline["days"]:
+        places = ((alarm["time_s"] + timeline["shift_s"]) / (len(levels) * timeline["bin_s"]) - day for alarm in alarms)
+        heights = (round(100 * math.sqrt(min(max(level, 0) / FULL_BAR_MG, 1))) for level in levels)
+        rows.append(
+            {
+                "label": f"{start + timedelta(day):%a %d %b}"
+                if start
+                else ""
+                if timeline["is_short"]
+                else f"Day {day + 1}",
+                "bins": len(levels),
+                "worn": bands([level >= 0 for level in levels]),
+                "not_worn": bands([level == NOT_WORN for level in levels]),
+                "bars": "M0 100"
+                + "".join(f"V{100 - height}h{len([*run])}" for height, run in groupby(heights))
+                + "V100z",
+                "marks": [(100 * place, alarm) for place, alarm in zip(places, alarms) if 0 <= place < 1],
+            }
+        )
+    return rows
+
+
+def bands(marked: list[bool]) -> str:
+    runs = re.finditer("1+", "".join(str(int(mark)) for mark in marked))
+    return "".join(f"M{run.start()} 0H{run.end()}V100H{run.start()}z" for run in runs)
+
+
+def ticks(timeline: Mapping[str, Any], start: datetime | None) -> list[str]:
+    """Label nine even places along a row."""
+    if not timeline["is_short"]:
+        return [f"{hour:02d}:00" if start else f"{hour} h" for hour in range(0, 25, 3)]
+    span_s = timeline["bin_s"] * max((len(levels) for _, levels in timeline["days"]), default=0)
+    times = (timedelta(seconds=round(span_s * eighth / 8)) for eighth in range(9))
+    return [f"{start + time:%H:%M:%S}" if start else str(time) for time in times]
+
+
+def signal_plot(axes: list[list[int | None]]) -> dict[str, Any]:
+    """Draw x, y, z and their magnitude, given in hundredths of g, on whole g."""
+    magnitude = [None if None in sample else round(math.hypot(*sample)) for sample in zip(*axes)]
+    peak = max(filter(None, magnitude), default=0)
+    top = max(3, math.ceil(peak / 100))
+    bottom = min(-1, math.floor(min((value for axis in axes for value in axis if value), default=0) / 100 + 0.2))
+    step = math.ceil((top - bottom) / 6)
+    return {
+        "lines": [*map(line, [*axes, magnitude])],
+        "box": f"0 {-100 * top} {len(magnitude) - 1} {100 * (top - bottom)}",
+        "levels": [(g, 100 * (top - g) / (top - bottom)) for g in range(bottom, top + 1) if not g % step],
+        "peak_g": peak / 100,
+    }
+
+
+def line(values: list[int | None]) -> str:
+    steps = [
+        f"M{at} {-value}l0 0" if before is None else f" 1 {before - value}"
+        for at, (before, value) in enumerate(zip([None, *values], values))
+        if value is not None
+    ]
+    return "".join(steps).replace(" -", "-")

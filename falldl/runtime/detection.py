@@ -1,0 +1,79 @@
+"""One file through a detector: its alarms with their wall-clock times and verdicts, and what was wrong with it."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from falldl.files.reading import Chunk
+from falldl.files.sensor_file import SensorFile
+from falldl.runtime.aftermath import CONFIRMED
+from falldl.runtime.model import Scorer
+from falldl.runtime.stream import Alarm, Stream
+
+Event = dict[str, Any]  # time_s, score, time and after
+
+
+class Observer(Protocol):
+    """Sees the signal as the model does, and then the alarms in it."""
+
+    def hear(self, start_s: float, samples: np.ndarray) -> None: ...
+
+    def follow(self, alarms: list[Alarm], ended: bool) -> None: ...
+
+
+class Detection:
+    """Iterating reads the file. Each step gives a chunk, the events it raised, and those it brought a verdict."""
+
+    def __init__(self, file: SensorFile, model: Scorer, observer: Observer | None = None) -> None:
+        self.file, self.stream, self.observer = file, Stream(model, file.rate_hz), observer
+        self.events: dict[float, Event] = {}
+        self.stream.scanner.listener = self.hear
+
+    def hear(self, start_s: float, samples: np.ndarray) -> None:
+        self.stream.aftermaths.hear(start_s, samples)
+        if self.observer:
+            self.observer.hear(start_s, samples)
+
+    def __iter__(self) -> Iterator[tuple[Chunk | None, list[Event], list[Event]]]:
+        for chunk in self.file:
+            self.stream.scanner.follow_rate(self.file.rate_hz)
+            yield chunk, *self.record(self.stream.push(*chunk), ended=False)
+        yield None, *self.record(self.stream.flush(), ended=True)
+
+    def record(self, alarms: list[Alarm], ended: bool) -> tuple[list[Event], list[Event]]:
+        for alarm in alarms:
+            self.events[alarm.time_s] = alarm._asdict() | {"time": self.time_at(alarm.time_s), "after": None}
+        for verdict in (verdicts := self.stream.verdicts()):
+            self.events[verdict.time_s]["after"] = verdict.after
+        if self.observer:
+            self.observer.follow(alarms, ended)
+        return [self.events[alarm.time_s] for alarm in alarms], [self.events[verdict.time_s] for verdict in verdicts]
+
+    def time_at(self, time_s: float) -> str | None:
+        moment = self.file.time_at(time_s)
+        return moment.isoformat(timespec="milliseconds") if moment else None
+
+    def result(self) -> dict[str, Any]:
+        # A later row may have settled whether dates have the day or the month first.
+        events = [event | {"time": self.time_at(time_s)} for time_s, event in self.events.items()]
+        found = {"rate_hz": self.file.rate_hz, "events": events, "inferred": self.file.inferred}
+        return self.stream.quality() | found | {"repairs": self.file.repairs}
+
+    def doubts(self) -> list[str]:
+        """List what may have hidden a fall."""
+        quality, model_hz = self.stream.quality(), self.stream.model.spec.rate_hz
+        doubts = []
+        if self.file.rate_hz < model_hz / 2:
+            doubts.append(
+                f"{self.file.rate_hz:g} Hz is far below the model's {model_hz:g} Hz, so impacts may be missed"
+            )
+        if quality["lost_samples"]:
+            doubts.append(f"{quality['lost_samples']} samples are empty, NaN or all zero")
+        if gaps := quality["gaps"]:
+            doubts.append(f"no fall can be seen in the gaps, which cover {quality['gap_seconds']:.1f} s ({gaps}×)")
+        return doubts
+
+
+def confirmed(events: list[Event]) -> list[Event]:
+    return [event for event in events if event["after"] in CONFIRMED]

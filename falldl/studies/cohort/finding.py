@@ -1,0 +1,58 @@
+"""Which files of some folders are recordings."""
+
+import os
+from collections import defaultdict
+from pathlib import Path
+
+from falldl.common.errors import FalldlError
+from falldl.files.companions import companions_among
+from falldl.files.folders import CLUTTER, files_under
+
+MARKER, FINISHED, OUTPUTS = "detect.json", "finished", ("events.csv", "files.csv", "report.html")
+MAX_FILES = 100_000
+# Notes, code and pictures. Any other file is tried, so that a format that is not read gets its row and its reason.
+NEVER_RECORDINGS = {
+    *(".md", ".pdf", ".doc", ".docx", ".pptx", ".html", ".yaml", ".yml", ".toml", ".ini", ".py", ".ipynb", ".r", ".m"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".mp4", ".mov", ".m4a", ".onnx"),
+}
+NOTES = ("readme", "license", "licence", "manifest")
+
+
+def find_recordings(paths: list[Path]) -> tuple[list[Path], list[Path]]:
+    """Give the files to read, each once, and those in folders that were passed over."""
+    found: dict[str, Path] = {}
+    ignored: list[Path] = []
+    for path in paths:
+        if not path.exists():
+            raise FalldlError(f"There is no {path}. Check the path.")
+        recordings, others = sort_out(path) if path.is_dir() else ([path], [])
+        ignored += others
+        for file in recordings:
+            found.setdefault(os.path.realpath(file), file)
+    if not found:
+        raise FalldlError(f"There is no recording in {', '.join(map(str, paths))[:300]}. Check the path.")
+    return list(found.values()), [file for file in ignored if os.path.realpath(file) not in found]
+
+
+def sort_out(top: Path) -> tuple[list[Path], list[Path]]:
+    folders: dict[Path, list[str]] = defaultdict(list)
+    for count, file in enumerate(files_under(top)):
+        if count == MAX_FILES:
+            raise FalldlError(
+                f"{top} holds over {MAX_FILES:,} files, which is the limit. Give its subfolders one by one."
+            )
+        inner = file.relative_to(top)
+        if not CLUTTER.search(inner.as_posix()) and not any(part.startswith(".") for part in inner.parts):
+            folders[file.parent].append(file.name)
+    recordings: list[Path] = []
+    others: list[Path] = []
+    for folder, names in folders.items():
+        above = folders.get(folder.parent, [])
+        if folder.name == FINISHED and MARKER in above:
+            continue
+        names = [name for name in names if name not in (MARKER, *OUTPUTS)] if MARKER in names else names
+        companions = companions_among(names + above if folder.name == "meta" else names)  # phyphox's folder of notes
+        for name in names:
+            is_note = Path(name).suffix.lower() in NEVER_RECORDINGS or name.lower().startswith(NOTES)
+            (others if is_note or name in companions else recordings).append(folder / name)
+    return recordings, others

@@ -1,0 +1,170 @@
+"""Running a detector over many files. Each file's result is stored as it comes, so the same command resumes."""
+
+import hashlib
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from falldl.common.console import note, progress
+from falldl.common.errors import FalldlError, first_line
+from falldl.common.files import check_format, digest, read_json, to_json, working_in, write_csv, write_json, write_text
+from falldl.common.processes import Failure, check_jobs, in_processes
+from falldl.common.version import __version__
+from falldl.export.loading import load_model
+from falldl.files.companions import siblings_of
+from falldl.files.hints import Hints
+from falldl.files.sensor_file import SensorFile
+from falldl.reports.cohort import write_report
+from falldl.runtime.detection import Detection, confirmed
+from falldl.runtime.model import ExportedModel, Scorer
+from falldl.studies.cohort.finding import FINISHED, MARKER, OUTPUTS, find_recordings
+from falldl.studies.cohort.overview import AFTER_S, BEFORE_S, Overview
+
+FORMAT_VERSION = 1
+EVENT_COLUMNS = ("file", "time", "time_s", "score", "after")
+FILE_COLUMNS = ("start", "hours", "hours_worn", "alarms", "gaps", "gap_seconds", "lost_samples", "rate_hz")
+Result = dict[str, Any]
+MODELS: dict[str, Scorer] = {}  # of this process
+
+
+@dataclass(frozen=True)
+class Detector:
+    """All that decides a file's result, beside the file."""
+
+    model: str
+    threshold: float | None
+    hints: Hints
+
+    def load(self) -> Scorer:
+        model = load_model(self.model)
+        model.threshold = model.threshold if self.threshold is None else self.threshold
+        return model
+
+
+def run_cohort(paths: list[Path], out: Path, detector: Detector, jobs: int, confirm: bool) -> dict[str, Any]:
+    check_jobs(jobs)
+    model = detector.load()
+    files, ignored = find_recordings(paths)
+    settings = asdict(detector) | {"threshold": model.threshold, "model_hash": model_hash(detector, model)}
+    with working_in(out, [MARKER], [*OUTPUTS, FINISHED]):
+        if (out / MARKER).exists():
+            check_format(read_json(out / MARKER).get("format_version"), FORMAT_VERSION, out / MARKER)
+        write_json(out / MARKER, {"format_version": FORMAT_VERSION, "falldl": __version__} | settings)
+        store = Store(out / FINISHED, digest([settings | {"model": None}, __version__]))
+        results = collect(files, store, detector, jobs)
+        for result in results if confirm else ():
+            result["events"] = confirmed(result["events"])
+        events = [
+            {key: (event | result)[key] for key in EVENT_COLUMNS} for result in results for event in result["events"]
+        ]
+        rows = [*map(file_row, results)]
+        write_events(out / "events.csv", events)
+        write_csv(out / "files.csv", rows)
+        about = {
+            "model": detector.model,
+            "threshold": model.threshold,
+            "rate_hz": model.spec.rate_hz,
+            "confirm": confirm,
+        }
+        write_report(out / "report.html", results, about | {"before_s": BEFORE_S, "after_s": AFTER_S}, ignored)
+    failed = [row["file"] for row in rows if row["error"]]
+    return {"out": str(out), "events": events, "files": rows, "failed": failed, "ignored": [*map(str, ignored)]}
+
+
+def model_hash(detector: Detector, model: Scorer) -> str:
+    parts = (
+        [model.content]
+        if isinstance(model, ExportedModel)
+        else [(Path(detector.model).expanduser() / name).read_bytes() for name in ("run.json", "weights.npz")]
+    )
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+
+
+class Store:
+    """The results of files that were read, each valid while its file and the settings stay the same."""
+
+    def __init__(self, folder: Path, settings: str) -> None:
+        self.folder, self.settings = folder, settings
+        for leftover in folder.glob(".*.partial"):
+            leftover.unlink()
+
+    def key(self, file: Path) -> str:
+        """Gravity may come from a file beside this one, so such files count too."""
+        sources = [file, *(file.with_name(name) for name in siblings_of(file.name))]
+        stats = [source.stat() for source in sources if source.exists()]
+        return digest([self.settings, [(stat.st_size, stat.st_mtime_ns) for stat in stats]])
+
+    def place(self, file: Path) -> Path:
+        return self.folder / f"{digest(str(file.resolve()))}.json"
+
+    def get(self, file: Path, key: str) -> Result | None:
+        with suppress(FalldlError):
+            stored = read_json(self.place(file))
+            return stored.get("result") if stored.get("key") == key else None
+        return None
+
+    def put(self, file: Path, key: str, result: Result) -> None:
+        write_text(self.place(file), to_json({"key": key, "result": result}, None))
+
+
+def collect(files: list[Path], store: Store, detector: Detector, jobs: int) -> list[Result]:
+    keys = [store.key(file) for file in files]  # before reading, so that a file that grows meanwhile is read again
+    results = {number: result for number, file in enumerate(files) if (result := store.get(file, keys[number]))}
+    if results:
+        note(f"{len(results)} of {len(files)} files are done already.")
+    waiting = {number: file for number, file in enumerate(files) if number not in results}
+    # Even one job has a process of its own, so that a file that crashes a parser stops nothing else.
+    finished = in_processes(partial(examine, detector), waiting, jobs)
+    with progress("Files", len(waiting)) as advance, closing(finished):
+        for number, result in finished:
+            results[number] = failure(result.reason) if isinstance(result, Failure) else result
+            if not results[number]["error"]:  # a failure is tried again, since its cause may have passed
+                store.put(files[number], keys[number], result)
+            advance()
+    return [results[number] | {"file": str(file)} for number, file in enumerate(files)]
+
+
+def examine(detector: Detector, path: Path) -> Result:
+    try:
+        if (key := digest([detector.model, detector.threshold])) not in MODELS:
+            MODELS[key] = detector.load()
+        overview, file = Overview(MODELS[key].spec), SensorFile(path, detector.hints)
+        detection = Detection(file, MODELS[key], overview)
+        for _ in detection:
+            pass
+    except FalldlError as error:
+        return failure(str(error).removeprefix(f"{path}: "))
+    except Exception as error:  # whatever one file does, the others are still read
+        return failure(f"it could not be read ({type(error).__name__}: {first_line(error)})")
+    result, start = detection.result(), file.time_at(0)
+    since_midnight_s = (
+        (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds() if start else 0
+    )
+    for event in result["events"]:
+        event["signal"] = overview.excerpts[event["time_s"]]
+    known = {"start": detection.time_at(0), "repairs": result["repairs"] + detection.doubts(), "error": None}
+    return result | known | overview.summary(result["seconds"], since_midnight_s)
+
+
+def failure(reason: str) -> Result:
+    return {"error": reason, "events": []}
+
+
+def file_row(result: Result) -> dict[str, Any]:
+    known: Result = (
+        {} if result["error"] else result | {"hours": result["seconds"] / 3600, "alarms": len(result["events"])}
+    )
+    numbers = {key: round(value, 6) if isinstance(value := known.get(key), float) else value for key in FILE_COLUMNS}
+    words = {"repairs": "; ".join(known.get("repairs", [])), "read_as": known.get("inferred"), "error": result["error"]}
+    return {"file": result["file"]} | numbers | words
+
+
+def write_events(path: Path, events: list[dict[str, Any]]) -> None:
+    if events:
+        write_csv(
+            path, [event | {"time_s": round(event["time_s"], 3), "score": round(event["score"], 6)} for event in events]
+        )
+    else:
+        write_text(path, ",".join(EVENT_COLUMNS) + "\r\n")
