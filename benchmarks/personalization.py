@@ -16,7 +16,8 @@ from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import personalize
 from falldl.runtime.stream import Scanner
 from falldl.training.config import load_config
-from falldl.training.folds import Folds, recordings_of
+from falldl.training.folds import Folds
+from falldl.training.sources import recordings_of
 from falldl.training.trainer import fit_detector
 
 PARTS = 5

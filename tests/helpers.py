@@ -58,3 +58,8 @@ def wait_until(condition, process):
     while not condition():
         assert process.poll() is None, process.communicate()[1]
         time.sleep(0.01)
+
+
+def same_weights(a, b):
+    with np.load(a / "weights.npz") as first, np.load(b / "weights.npz") as second:
+        return all(np.array_equal(first[name], second[name]) for name in first)

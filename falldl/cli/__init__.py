@@ -23,6 +23,7 @@ VERBS = (
     "tune",
     "study",
     "transfer",
+    "scorecard",
     "detect",
     "personalize",
 )

@@ -10,6 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_config(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     parser.add_argument("--ckpt_path", help="go on from this last.ckpt")
+    parser.add_argument("--init", metavar="MODEL", help=f"start from the weights of {options.MODEL_HELP}")
     parser.add_argument("--print_config", action="store_true", help="print every setting and stop")
 
 
@@ -24,7 +25,8 @@ def run(args: Namespace) -> dict[str, Any]:
         return load_config(args.config, changes).to_recipe()
     from falldl.training.fit import fit
 
-    fitted = fit(args.config, options.out_folder(args), changes, overwrite=args.overwrite, ckpt_path=args.ckpt_path)
+    out = options.out_folder(args)
+    fitted = fit(args.config, out, changes, overwrite=args.overwrite, ckpt_path=args.ckpt_path, init=args.init)
     if not fitted.metrics:  # a helper process of DDP
         raise SystemExit(0)
     return {"run": str(fitted.path)} | fitted.metrics

@@ -36,6 +36,10 @@ def show(result: dict[str, Any]) -> None:
     print_table(best, [*labels, "sensitivity", "specificity", "gmean", "f1", "auc"])
     caveats = (caveat for row in best for caveat in row["caveats"].split("; "))
     options.print_caveats(caveat.replace("paper's protocol", "paper's protocol (*)") for caveat in caveats)
+    show_outcome(result)
+
+
+def show_outcome(result: dict[str, Any]) -> None:
     for reason in result["skipped"]:
         print(f"Skipped {reason}")
     for failure in result["failed"]:

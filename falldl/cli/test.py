@@ -54,11 +54,15 @@ def run(args: Namespace) -> dict[str, Any]:
 
 
 def show(result: dict[str, Any]) -> None:
+    from falldl.metrics import rest_on
+
     options.print_scores({f"{result['dataset']} {result['position']}": result})
     if result["mode"] == "stream":
         options.print_fields(result, STREAM_KEYS)
         if result["sensitivity"] is not None:
             print_table(result["curve"][:: -(-len(result["curve"]) // 8)])
-    elif bounds := result["intervals"]["gmean"]:
-        print(f"95 % interval of G, over subjects: {bounds[0]:.4f} to {bounds[1]:.4f}")
+    for key, name in (("sensitivity", "sensitivity"), ("specificity", "specificity"), ("gmean", "G")):
+        if bounds := result["intervals"][key]:
+            print(f"95 % interval of {name}, for new people: {bounds[0]:.3f} to {bounds[1]:.3f}")
+    print(f"The scores {rest_on(result)}.")
     options.print_caveats(result["caveats"])

@@ -7,14 +7,15 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.cache import Dataset, cache_path, choose_positions, open_cache
+from falldl.datasets.cues import describe_cues
 from falldl.datasets.prepare import is_stale, known_names, raw_folder
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
-from falldl.datasets.windows import cut_windows
+from falldl.datasets.windows import cut_windows, is_clipped
 from falldl.signals.grid import usable
 from falldl.signals.windows import WindowSpec, smv
 
-RANGES_G = np.array([2, 4, 6, 8, 16])
+BUILTIN_WINDOW = WindowSpec(half_width_s=2.5, rate_hz=25)
 STILL_G = 0.03  # the deviation of the SMV over a second at rest
 EXAMPLES = 6
 
@@ -68,6 +69,7 @@ def audit(dataset: Dataset) -> dict[str, Any]:
             "subjects_without_falls": sorted(s for s, seen in classes[position].items() if True not in seen),
             "subjects_without_adls": sorted(s for s, seen in classes[position].items() if False not in seen),
         }
+        counts |= describe_cues(cut_windows(dataset.recordings([position]), BUILTIN_WINDOW))
     reader = READERS.get(dataset.name)
     return {
         "dataset": dataset.name,
@@ -84,12 +86,11 @@ def measure(recording: Recording) -> tuple[float, float, bool, float, bool]:
     """Give the rate, the largest axis value, whether that sits at a sensor's rail, the SMV at rest, and gaps."""
     good = usable(recording.samples)
     samples = recording.samples[good]
-    size, second = np.abs(samples), max(2, round(recording.rate_hz))
-    peak = float(size.max(initial=0))
-    clipped = np.isclose(peak, RANGES_G, rtol=0.03).any() and (peak > 3 or (size > 0.99 * peak).sum() > 1)
+    peak, second = float(np.abs(samples).max(initial=0)), max(2, round(recording.rate_hz))
     seconds = smv(samples[: len(samples) // second * second]).reshape(-1, second)
     still = seconds[seconds.std(1) < STILL_G]
-    return recording.rate_hz, peak, bool(clipped), float(np.median(still)) if len(still) else np.nan, not good.all()
+    rest = float(np.median(still)) if len(still) else np.nan
+    return recording.rate_hz, peak, is_clipped(samples), rest, not good.all()
 
 
 def examples(dataset: Dataset, position: str | None) -> list[tuple[str, np.ndarray, np.ndarray]]:

@@ -62,6 +62,7 @@ class Reader:
         tested_on: Whether the reader has been run on complete, partial or no real files.
         cohort: A name shared by datasets that recorded the same people under the same ids.
         snippets: Whether the recordings were cut around peaks, so that their hours mean nothing.
+        not_lying: The codes of its falls that end seated, kneeling or up again (model-labelled).
         test_only: Whether a scorecard keeps it out of all training and thresholds.
         handling: Whether the sensor is also taken off and handled, so that its alarms count apart.
         version: Raised when `read` changes, to make older caches stale.
@@ -78,6 +79,7 @@ class Reader:
     download: Download | None = None
     cohort: str | None = None
     snippets: bool = False
+    not_lying: tuple[str, ...] = ()
     test_only: bool = False
     handling: bool = False
     version: int = 1

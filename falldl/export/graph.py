@@ -40,7 +40,8 @@ def to_onnx(detector: Detector, provenance: dict[str, Any]) -> onnx.ModelProto:
             dynamic_axes={INPUT: {0: "batch"}, OUTPUT: {0: "batch"}},
         )
         model = onnx.load_from_string(content.getvalue())
-    metadata = Metadata(detector.spec, detector.trigger, detector.threshold, count_macs(model), provenance)
+    macs = count_macs(model) + detector.steps()
+    metadata = Metadata(detector.spec, detector.trigger, detector.threshold, macs, provenance)
     onnx.helper.set_model_props(model, metadata.to_properties())
     return model
 

@@ -1,6 +1,14 @@
 """Scores, thresholds and intervals."""
 
-from falldl.metrics.confidence import auc_interval, basis, intervals, poisson_interval, rate_interval, share_interval
+from falldl.metrics.confidence import (
+    auc_interval,
+    basis,
+    intervals,
+    poisson_interval,
+    rate_interval,
+    rest_on,
+    share_interval,
+)
 from falldl.metrics.scoring import (
     RATES,
     Scores,
@@ -34,6 +42,7 @@ __all__ = [
     "just_above",
     "poisson_interval",
     "rate_interval",
+    "rest_on",
     "roc",
     "scores",
     "sensitivity_at",

@@ -4,7 +4,8 @@ One person's trials are alike, so they are worth fewer independent ones. Each in
 Poisson one for that smaller number (after Korn and Graubard 1998), and so is never narrower than the plain one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,10 @@ def intervals(is_fall: np.ndarray, alarm: np.ndarray, person: np.ndarray) -> dic
 def basis(is_fall: np.ndarray, person: np.ndarray) -> dict[str, int]:
     """Count what intervals rest on. Without subject ids, each trial stands for a person."""
     return {"people": len(set(person)), "people_with_falls": len(set(person[is_fall])), "falls": int(is_fall.sum())}
+
+
+def rest_on(scores: Mapping[str, Any]) -> str:
+    return "rest on {falls:,} falls by {people_with_falls:,} of {people:,} people".format(**scores)
 
 
 def end_by_end(rising: Callable[..., float], *parts: Interval) -> Interval:

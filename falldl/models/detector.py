@@ -61,6 +61,7 @@ class Detector(nn.Module):
     def __init__(self, settings: Any, spec: WindowSpec) -> None:
         super().__init__()
         self.settings, self.spec, self.threshold, self.trigger = settings, spec, 0.5, Trigger()
+        self.caveats: list[str] = []  # of its last fit
 
     def learn(self, parts: Parts) -> None:
         raise NotImplementedError
@@ -100,6 +101,10 @@ class Detector(nn.Module):
     def size(self) -> int:
         """Count the parameters of a network, or the stored numbers of any other model."""
         return sum(p.numel() for p in self.parameters()) or sum(b.numel() for b in self.buffers())
+
+    def steps(self) -> int:
+        """Count a window's comparisons and products that are in no matrix product, for its cost in MACs."""
+        return 0
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: value.cpu().numpy() for name, value in self.state_dict().items()}

@@ -16,7 +16,7 @@ from falldl.models.selection import rank_and_cluster, uncorrelated
 from falldl.signals.features.sets import compute
 from falldl.signals.windows import WindowSpec
 
-FeatureSet = Literal["bcdfgik", "twelve", "selected", "statistical", "posture", "raw"]
+FeatureSet = Literal["bcdfgik", "twelve", "selected", "statistical", "posture", "motion", "raw"]
 
 
 MEMORY: OrderedDict[tuple[Any, ...], np.ndarray] = OrderedDict()

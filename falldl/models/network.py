@@ -60,7 +60,9 @@ class Network(Detector, LightningModule):
         return summary
 
     def configure_optimizers(self) -> Any:
-        options = {"lr": self.settings.lr, "weight_decay": self.settings.weight_decay, "fused": True}
+        # A fused optimiser unscales the gradients of mixed precision itself, which leaves none to clip.
+        fused = not (self.trainer.gradient_clip_val and self.trainer.precision != "32-true")
+        options = {"lr": self.settings.lr, "weight_decay": self.settings.weight_decay, "fused": fused}
         kinds = {"adamw": torch.optim.AdamW, "adam": torch.optim.Adam, "sgd": torch.optim.SGD}
         if self.settings.optimizer == "sgd":
             options["momentum"] = 0.9

@@ -38,6 +38,9 @@ class OneClassKNN(OneClass):
     def fit_vectors(self, vectors: np.ndarray, is_fall: np.ndarray, seed: int) -> None:
         keep(self, table=vectors)
 
+    def steps(self) -> int:
+        return self.table.numel() if self.settings.metric in ("minkowski", "chebyshev") else 0
+
     def score_vectors(self, vectors: Tensor) -> Tensor:
         return nearest(distances(vectors, self.table, self.settings.metric), self.settings.k)[0][:, -1]
 
@@ -92,6 +95,9 @@ class GaussianMixture(OneClass):
         log_weights = np.log(fitted.weights_) - np.log(2 * math.pi * fitted.covariances_).sum(1) / 2
         keep(self, means=fitted.means_, variances=fitted.covariances_, log_weights=log_weights)
         return fitted
+
+    def steps(self) -> int:
+        return 2 * self.means.numel()
 
     def score_vectors(self, vectors: Tensor) -> Tensor:
         spread = ((vectors[:, None] - self.means) ** 2 / self.variances).sum(2)

@@ -28,6 +28,7 @@ MODELS = Registry[type[Detector]](
         "tree": "falldl.models.trees:DecisionTree",
         "forest": "falldl.models.trees:RandomForest",
         "adaboost": "falldl.models.trees:AdaBoost",
+        "rule": "falldl.models.rule:ImpactAndPosture",
         "three_stage": "falldl.models.three_stage:ThreeStage",
         "abbate": "falldl.models.abbate:Abbate",
     },

@@ -44,6 +44,9 @@ class Trees(Shallow):
             leaf=np.concatenate(leaves),
         )
 
+    def steps(self) -> int:
+        return int(self.depth) * len(self.roots)
+
     def score_vectors(self, vectors: Tensor) -> Tensor:
         node = torch.zeros_like(vectors[:, :1]).long() + self.roots
         for _ in range(min(int(self.depth), len(self.leaf))):

@@ -66,6 +66,9 @@ class Vote(Detector):
         self.members = nn.ModuleList(members)
         super().restore(arrays)
 
+    def steps(self) -> int:
+        return sum(member.steps() for member in self.members if isinstance(member, Detector))
+
     def forward(self, windows: Tensor) -> Tensor:
         scores = torch.stack([member(windows) for member in self.members], 1)
         return quantile((scores - self.thresholds) / self.spreads, 0.5)

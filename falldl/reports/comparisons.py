@@ -62,3 +62,30 @@ def bars(values: Mapping[str, float], label: str) -> Figure:
     panel.barh(list(values)[::-1], list(values.values())[::-1], color=ACCENT)
     panel.set(xlabel=label)
     return figure
+
+
+def trade_off(curves: Mapping[str, Sequence[Mapping[str, float]]], chosen: Mapping[str, Mapping[str, float]]) -> Figure:
+    """Draw falls caught against false alarms a day, with 95 % intervals at each model's chosen point."""
+    figure, (panel,) = canvas(8, 4.4)
+    for name, points in curves.items():
+        rate, caught, low, high = (
+            [point[key] for point in points]
+            for key in ("false_alarms_per_day", "sensitivity", "sensitivity_low", "sensitivity_high")
+        )
+        first = name == next(iter(curves))
+        (line,) = panel.plot(rate, caught, linewidth=2.4 if first else 1.3, label=f" {name}")
+        if first:
+            panel.fill_between(rate, low, high, color=line.get_color(), alpha=0.12, linewidth=0)
+        x, y = (chosen[name][key] for key in ("false_alarms_per_day", "sensitivity"))
+        across, up = (
+            [[max(0, value - chosen[name][f"{key}_low"])], [max(0, chosen[name][f"{key}_high"] - value)]]
+            for key, value in (("false_alarms_per_day", x), ("sensitivity", y))
+        )
+        panel.errorbar(x, y, up, across, "o", color=line.get_color(), elinewidth=0.7, capsize=2)
+    panel.set_xscale("symlog", linthresh=1, linscale=0.4)
+    ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if tick <= panel.get_xlim()[1]]
+    panel.set_xticks(ticks, map(str, ticks))
+    panel.set(xlabel="false alarms in 24 h of scripted activity", ylabel="falls caught", xlim=(0, None), ylim=(None, 1))
+    panel.grid(alpha=0.25)
+    panel.legend(frameon=False, loc="lower right")
+    return figure

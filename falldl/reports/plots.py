@@ -65,7 +65,7 @@ def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int =
 
 def confusion_and_roc(is_fall: np.ndarray, score: np.ndarray, threshold: float) -> Figure:
     figure, (matrix, curve) = canvas(8, 3.4, columns=2)
-    tp, fn, tn, fp = metrics.confusion(is_fall, score >= threshold)
+    tp, fn, tn, fp = metrics.confusion(is_fall, metrics.alarms(score, threshold))
     counts = np.array([[tp, fn], [fp, tn]])
     shares = counts / counts.sum(1, keepdims=True).clip(1)
     matrix.imshow(shares, cmap="Blues", vmin=0, vmax=1)
@@ -82,16 +82,16 @@ def confusion_and_roc(is_fall: np.ndarray, score: np.ndarray, threshold: float) 
 
 
 def learning_curves(history: Sequence[Mapping[str, float]]) -> Figure:
-    has_quality = "val_gmean" in history[0]
+    has_quality = any("val_gmean" in epoch for epoch in history)
     figure, axes = canvas(4.5 + 4 * has_quality, 3, columns=1 + has_quality)
     epochs = [epoch["epoch"] for epoch in history]
     for key, label, colour in (("train_loss", "training", INK), ("val_loss", "validation", ACCENT)):
-        if key in history[0]:
-            axes[0].plot(epochs, [epoch[key] for epoch in history], ".-", color=colour, label=label)
+        if any(key in epoch for epoch in history):
+            axes[0].plot(epochs, [epoch.get(key, np.nan) for epoch in history], ".-", color=colour, label=label)
     axes[0].set(xlabel="epoch", ylabel="loss", yscale="log")
     axes[0].legend(frameon=False)
     if has_quality:
-        axes[1].plot(epochs, [epoch["val_gmean"] for epoch in history], ".-", color=ACCENT)
+        axes[1].plot(epochs, [epoch.get("val_gmean", np.nan) for epoch in history], ".-", color=ACCENT)
         axes[1].set(xlabel="epoch", ylabel="validation G")
     for panel in axes:
         panel.xaxis.get_major_locator().set_params(integer=True)

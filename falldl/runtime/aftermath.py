@@ -12,6 +12,7 @@ import numpy as np
 from falldl.signals.windows import WindowSpec
 
 After = Literal["down", "moving", "off_body", "unknown"]
+Piece = tuple[float, np.ndarray]  # a start time, and samples at the model's rate
 CONFIRMED = ("down", "unknown")
 
 WATCH_S = 17  # from the alarm, which comes half a window after the peak
@@ -90,12 +91,29 @@ class Watch:
         return self.mean is not None and np.abs(self.mean).max() >= FLAT_COSINE * np.linalg.norm(self.mean)
 
 
+def judge(spec: WindowSpec, time_s: float, pieces: Iterable[Piece]) -> After:
+    """Give the verdict on a peak of a signal that has ended."""
+    watch = Watch(spec.rate_hz)
+    feed(watch, spec, time_s, pieces)
+    return watch.after()
+
+
+def feed(watch: Watch, spec: WindowSpec, time_s: float, pieces: Iterable[Piece]) -> bool:
+    """Give the watch of a peak the samples that it has yet to see. False if the signal broke off before them."""
+    for start_s, samples in pieces:
+        first = round((time_s - start_s) * spec.rate_hz) + spec.half + 1 + watch.samples_seen
+        if first < 0:
+            return False
+        watch.push(samples[first:])
+    return True
+
+
 class Aftermaths:
     """Follows every alarm of a stream. It hears the signal first, and then learns of the alarms in it."""
 
     def __init__(self, spec: WindowSpec) -> None:
         self.spec = spec
-        self.pieces: list[tuple[float, np.ndarray]] = []
+        self.pieces: list[Piece] = []
         self.watches: dict[float, Watch] = {}
         self.verdicts: list[Verdict] = []
 
@@ -105,16 +123,7 @@ class Aftermaths:
     def follow(self, alarm_times: Iterable[float], ended: bool = False) -> None:
         self.watches |= {time_s: Watch(self.spec.rate_hz) for time_s in alarm_times}
         for time_s, watch in list(self.watches.items()):
-            unbroken = self.feed(time_s, watch)
+            unbroken = feed(watch, self.spec, time_s, self.pieces)
             if watch.done or ended or not unbroken:
                 self.verdicts.append(Verdict(time_s, self.watches.pop(time_s).after()))
         self.pieces.clear()
-
-    def feed(self, time_s: float, watch: Watch) -> bool:
-        """Give a watch the samples that it has yet to see. False if the signal broke off before them."""
-        for start_s, samples in self.pieces:
-            first = round((time_s - start_s) * self.spec.rate_hz) + self.spec.half + 1 + watch.samples_seen
-            if first < 0:
-                return False
-            watch.push(samples[first:])
-        return True

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from falldl import metrics
+from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.datasets.recording import Recording
-from falldl.datasets.windows import peak_index
+from falldl.datasets.windows import Windows, peak_index, person_name
 from falldl.runtime.model import Scorer
-from falldl.runtime.stream import Alarm, Scanner, raise_alarms, score_peaks
+from falldl.runtime.stream import Alarm, Listener, Scanner, raise_alarms, score_peaks
 from falldl.signals.grid import usable
 from falldl.signals.resample import RESAMPLERS
 from falldl.signals.windows import smv
 
 TOLERANCE_S = 2.0  # an alarm catches a fall if its peak is this near the impact
-AROUND_FALL_S = 5.0  # in a continuous recording, this much on either side of a fall is not ordinary activity
+AROUND_FALL_S = 5.0  # this much on either side of a labelled impact, or else of a fall's trial, is not ordinary
 CURVE_POINTS = 40
 
 
@@ -30,57 +31,82 @@ class Replay:
     fall_spans: list[tuple[float, float]]
     seconds: float  # without falls
     latency_s: float
+    person: str
 
     def is_ordinary(self, time_s: float) -> bool:
         return not any(start <= time_s <= stop for start, stop in self.fall_spans)
 
 
-def replay(model: Scorer, recording: Recording) -> Replay:
+def replay(model: Scorer, recording: Recording, listener: Listener | None = None) -> Replay:
     rate, ordinary = recording.rate_hz, usable(recording.samples)
     magnitude = np.where(ordinary, smv(recording.samples), 0)
-    scanner = Scanner(model.spec, model.trigger, rate)
+    scanner = Scanner(model.spec, model.trigger, rate, listener)
     peaks = score_peaks(model, scanner.push(recording.samples) + scanner.flush())
     falls = [trial for trial in recording.trials if trial.activity.is_fall]
     impacts = [peak_index(magnitude, rate, fall.start, fall.stop) / rate for fall in falls]
+    spans = [(fall.start / rate, fall.stop / rate) for fall in falls]
     if falls and recording.impact_s is not None:
-        impacts = [recording.impact_s]
-    spans = [(fall.start / rate - AROUND_FALL_S, fall.stop / rate + AROUND_FALL_S) for fall in falls]
+        impacts, spans = [recording.impact_s], [(recording.impact_s, recording.impact_s)]
+    spans = [(start - AROUND_FALL_S, stop + AROUND_FALL_S) for start, stop in spans]
     for start, stop in spans:
         ordinary[max(0, round(start * rate)) : round(stop * rate)] = False
     resampler = RESAMPLERS[model.spec.resampler](rate, model.spec.rate_hz)
     latency = model.spec.half / model.spec.rate_hz + (resampler.step != 1) * resampler.lookahead / rate
-    return Replay(peaks, impacts, spans, float(ordinary.sum() / rate), latency)
+    person = person_name(recording.dataset, recording.subject) if recording.subject else recording.name
+    return Replay(peaks, impacts, spans, float(ordinary.sum() / rate), latency, person)
+
+
+def false_alarms(model: Scorer, one: Replay, threshold: float) -> list[Alarm]:
+    return [alarm for alarm in raise_alarms(model, one.peaks, threshold) if one.is_ordinary(alarm.time_s)]
+
+
+def near(peaks: list[Alarm], impact: float | None) -> list[Alarm]:
+    return [peak for peak in peaks if impact is None or abs(peak.time_s - impact) <= TOLERANCE_S]
 
 
 def event_scores(model: Scorer, replays: list[Replay], threshold: float) -> dict[str, Any]:
-    """Count falls as events, and each recording without a fall as one negative."""
-    is_fall, alarmed, best, delays = [], [], [], []
-    false_alarms = stray_alarms = 0
-    for one in replays:
+    """Count falls as events, and each recording without a fall as one negative. Precision counts every false alarm."""
+    is_fall, alarmed, best, people, delays = [], [], [], [], []
+    false, stray = np.zeros((2, len(replays)), int)
+    for index, one in enumerate(replays):
         alarms = raise_alarms(model, one.peaks, threshold)
-        ordinary = sum(one.is_ordinary(alarm.time_s) for alarm in alarms)
-        false_alarms, stray_alarms = false_alarms + ordinary, stray_alarms + len(alarms) - ordinary
+        false[index] = sum(one.is_ordinary(alarm.time_s) for alarm in alarms)
+        stray[index] = len(alarms) - false[index]
         cases: list[float | None] = [*one.impacts] if one.impacts else [None]
         for impact in cases:
-            near = [p for p in one.peaks if impact is None or abs(p.time_s - impact) <= TOLERANCE_S]
-            hits = [alarm for alarm in alarms if alarm in near]
+            hits = near(alarms, impact)
             is_fall.append(impact is not None)
             alarmed.append(bool(hits))
-            best.append(max((peak.score for peak in near), default=-np.inf))
+            best.append(max((peak.score for peak in near(one.peaks, impact)), default=-np.inf))
+            people.append(one.person)
             if hits and impact is not None:
                 delays.append(hits[0].time_s + one.latency_s - impact)
-    hours = sum(one.seconds for one in replays) / 3600
-    labels = np.array(is_fall, bool)
-    return metrics.scores(labels, np.array(alarmed, float), 1) | {
+    labels, person = np.array(is_fall, bool), np.array(people)
+    intervals = metrics.intervals(labels, np.array(alarmed), person)
+    caught, wrong = len(delays), int(false.sum())
+    return {
+        **metrics.scores(labels, np.array(alarmed, float), 1),
+        **metrics.basis(labels, person),
+        "intervals": {key: intervals[key] for key in ("sensitivity", "specificity", "gmean")},
+        "precision": caught / (caught + wrong) if caught + wrong else None,
+        "f1": 2 * caught / (caught + wrong + sum(is_fall)) if wrong + sum(is_fall) else None,
         "auc": metrics.auc(labels, np.array(best)),
-        "false_alarms": false_alarms,
-        "hours": hours,
-        "false_alarms_per_hour": false_alarms / hours if hours else None,
-        "false_alarms_per_hour_interval": metrics.poisson_interval(false_alarms, hours) if hours else None,
-        "stray_alarms": max(0, stray_alarms - len(delays)),
+        **false_alarm_rate(replays, false),
+        "stray_alarms": max(0, int(stray.sum()) - caught),
         "delay_median_s": float(np.median(delays)) if delays else None,
         "delay_p95_s": float(np.percentile(delays, 95)) if delays else None,
         "delay_max_s": max(delays, default=None),
+    }
+
+
+def false_alarm_rate(replays: list[Replay], counts: np.ndarray) -> dict[str, Any]:
+    member = np.unique([one.person for one in replays], return_inverse=True)[1]
+    by_person, hours = np.bincount(member, counts), np.bincount(member, [one.seconds / 3600 for one in replays])
+    return {
+        "false_alarms": int(counts.sum()),
+        "hours": float(hours.sum()),
+        "false_alarms_per_hour": float(counts.sum() / hours.sum()) if hours.any() else None,
+        "false_alarms_per_hour_interval": metrics.rate_interval(by_person, hours) if hours.any() else None,
     }
 
 
@@ -111,9 +137,24 @@ def threshold_for_budget(model: Scorer, recordings: Iterable[Recording], per_hou
     within, beyond = 0, len(scores)  # thresholds just above scores[within] keep the budget
     while beyond - within > 1:
         middle = (within + beyond) // 2
-        if event_scores(model, replays, metrics.just_above(scores[middle]))["false_alarms"] <= allowed:
+        if sum(len(false_alarms(model, one, metrics.just_above(scores[middle]))) for one in replays) <= allowed:
             within = middle
         else:
             beyond = middle
     # Halfway to the next score, so that the rounding of an export does not tip this one over.
-    return max(metrics.just_above(scores[within]), float(scores[max(0, within - 1) : within + 1].mean()))
+    return metrics.halfway(scores[within], scores[max(0, within - 1)])
+
+
+def ensure_alarms(model: Scorer, windows: Windows) -> list[str]:
+    """Lower a threshold that none of these falls reaches, as when they tie with a non-fall. Returns the caveat."""
+    falls = windows[windows.is_fall]
+    scores = model.score(falls.x, falls.info.person)
+    if not len(falls) or metrics.alarms(scores, model.threshold).any():
+        return []
+    caveat = (
+        f"its rule asked for a threshold of {model.threshold:.8g}, which no fall reaches, so {scores.max():.8g} "
+        "is used, and the target for false alarms is not kept"
+    )
+    model.threshold = float(scores.max())
+    warn(caveat)
+    return [caveat]

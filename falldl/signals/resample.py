@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 ZERO_CROSSINGS = 4  # the filter looks this many output samples ahead
 CUTOFF = 0.85  # of the output's Nyquist frequency
 SAME_RATE = 1e-6
+BLOCK_ROWS = 1 << 20  # so that a recording of days needs little more memory than itself
 
 
 class Resampler(ABC):
@@ -107,4 +108,5 @@ RESAMPLERS: dict[str, type[Resampler]] = {"lowpass": LowPass, "average": Average
 
 def resample(samples: np.ndarray, rate_in: float, rate_out: float, method: str = "lowpass") -> np.ndarray:
     resampler = RESAMPLERS[method](rate_in, rate_out)
-    return np.concatenate([resampler.push(samples), resampler.flush()])
+    blocks = [resampler.push(samples[start : start + BLOCK_ROWS]) for start in range(0, len(samples), BLOCK_ROWS)]
+    return np.concatenate([*blocks, resampler.flush()])

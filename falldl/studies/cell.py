@@ -49,24 +49,25 @@ class Outcome:
         return outcome
 
 
-def check_same_data(folds: Folds, expected: dict[str, str]) -> None:
-    for name, content_hash in folds.data_hashes.items():
-        if content_hash != expected[name]:
+def check_same_data(found: dict[str, str], expected: dict[str, str]) -> None:
+    for name, content_hash in found.items():
+        if content_hash != expected.get(name):
             raise FalldlError(f"This worker's {name} differs from the submitter's. Share one FALLDL_DATA.")
 
 
 def run_cell(job: tuple[Cell, dict[str, str]]) -> Outcome:
     cell, data_hashes = job
     folds, started = Folds(cell.config), time.monotonic()
-    check_same_data(folds, data_hashes)
-    tables, notes = [], []
+    check_same_data(folds.data_hashes, data_hashes)
+    tables, notes, caveats = [], [], list(folds.caveats)
     for index in range(len(folds)):
         fold, chosen = folds[index], inner_search(cell, folds, index)
         detector = fit_detector(cell.config.changed(chosen), fold)
         tables.append(predict(detector, fold.test, index))
+        caveats += ["in some folds no fall reached the rule's threshold, so it was lowered"] * len(detector.caveats)
         validation = pooled_scores(predict(detector, fold.validation, index)) if len(fold.validation) else {}
         notes.append({"name": fold.name, "chosen": chosen, "size": detector.size(), "validation": validation})
-    about = {"folds": notes, "caveats": folds.caveats, "seconds": time.monotonic() - started}
+    about = {"folds": notes, "caveats": list(dict.fromkeys(caveats)), "seconds": time.monotonic() - started}
     about |= {"window": str(folds.spec), "positions": folds.positions}
     return Outcome(np.concatenate(tables).view(np.recarray), about)
 
@@ -87,7 +88,7 @@ def pooled_scores(rows: np.recarray) -> metrics.Scores:
     Scores of different folds' models need not be comparable, so the AUC is the mean over folds
     if each has both classes, and otherwise that of the distances from each fold's threshold.
     """
-    pooled = metrics.scores(rows.is_fall, rows.score - rows.threshold, 0)
+    pooled = metrics.scores(rows.is_fall, rows.score - rows.threshold.astype(np.float32), 0)
     aucs = [metrics.auc(rows.is_fall[rows.fold == f], rows.score[rows.fold == f]) for f in np.unique(rows.fold)]
     return pooled | ({"auc": float(np.mean(np.array(aucs)))} if aucs and None not in aucs else {})
 

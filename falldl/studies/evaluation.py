@@ -11,6 +11,7 @@ from falldl.common.console import track
 from falldl.common.errors import FalldlError
 from falldl.common.settings import as_names
 from falldl.datasets.cache import choose_positions
+from falldl.datasets.cues import cue_caveats
 from falldl.datasets.prepare import load_dataset
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
@@ -18,10 +19,13 @@ from falldl.datasets.simulator import SIMULATED
 from falldl.datasets.windows import Windows, cut_windows, person_name
 from falldl.export.loading import is_run
 from falldl.runtime import events
-from falldl.runtime.model import ExportedModel, Scorer, window_scores
+from falldl.runtime.model import BUILTINS, ExportedModel, Scorer, window_scores
 
 if TYPE_CHECKING:
     from falldl.training.run import Run
+
+
+LONG_TRIAL_S = 120
 
 
 @dataclass
@@ -45,9 +49,9 @@ def evaluate(
     """Score a model. The result is what `falldl test --json` prints.
 
     Args:
-        model: A run folder, an `.onnx` file, or `builtin`.
+        model: A run folder, an `.onnx` file, `builtin` or `builtin-wrist`.
         dataset: By default a run's own test split.
-        position: By default the one it was trained on, if the dataset has it.
+        position: By default those it was trained on; of a built-in model's, the one nearest the waist.
         mode: One window for each trial, or whole recordings through the streaming detector.
         rotate: Turn each recording by a random rotation first.
         budget: False alarms per hour; sets the threshold on a run's validation recordings.
@@ -56,33 +60,37 @@ def evaluate(
         raise FalldlError("The mode is window or stream, and a budget is zero or more false alarms per hour.")
     scorer: Scorer
     if is_run(model):
-        from falldl.training.folds import recordings_of
         from falldl.training.run import open_run
+        from falldl.training.sources import recordings_of
 
         run = open_run(model)
         scorer = run.detector
-        if budget is not None:
-            scorer.threshold = events.threshold_for_budget(scorer, recordings_of(run.fold().validation), budget)
         tested = other_dataset(dataset, position, run.provenance) if dataset else own_split(run, position)
+        if budget is not None:
+            validation = run.fold().validation
+            scorer.threshold = events.threshold_for_budget(scorer, recordings_of(validation), budget)
+            tested.caveats += events.ensure_alarms(scorer, validation)
     else:
         scorer = exported = ExportedModel.load(model)
         if not dataset:
             raise FalldlError(f"{model} is an exported model, and has no test split. Add --dataset NAME.")
         if budget is not None:
             raise FalldlError(f"{model} is an exported model, and has no validation data for --budget. Give its run.")
-        tested = other_dataset(dataset, position, exported.provenance)
+        tested = other_dataset(dataset, position, exported.provenance, nearest_only=model in BUILTINS)
     if rotate:
         tested = replace(tested, recordings=rotated(tested.recordings), windows=None)
     if mode == "stream":
         scores = stream_scores(scorer, tested)
     else:
-        scores = window_scores(scorer, tested.windows or cut_windows(tested.recordings, scorer.spec))
+        windows = tested.windows or cut_windows(tested.recordings, scorer.spec)
+        scores = window_scores(scorer, windows)
+        tested.caveats += cue_caveats(windows) if dataset else []  # a run's own were noted when it was fitted
     names = {"dataset": "+".join(tested.datasets), "position": "+".join(tested.positions)}
     return {**scores, "threshold": scorer.threshold, "mode": mode, **names, "caveats": tested.caveats}
 
 
 def own_split(run: "Run", position: str | None) -> TestSet:
-    from falldl.training.folds import recordings_of
+    from falldl.training.sources import recordings_of
 
     windows = run.fold().test
     if position:
@@ -93,9 +101,10 @@ def own_split(run: "Run", position: str | None) -> TestSet:
     return TestSet(datasets, positions, list(run.provenance.get("caveats", [])), recordings_of(windows), windows)
 
 
-def other_dataset(name: str, position: str | None, provenance: dict[str, Any]) -> TestSet:
+def other_dataset(name: str, position: str | None, provenance: dict[str, Any], nearest_only: bool = False) -> TestSet:
     dataset, trained_at = load_dataset(name), provenance.get("positions", [])
-    positions = choose_positions(as_names(position) or [p for p in trained_at if p in dataset.positions], [dataset])
+    shared = [p for p in dataset.positions if p in trained_at]
+    positions = choose_positions(as_names(position) or shared[: 1 if nearest_only else None], [dataset])
     people = {person_name(dataset.name, entry["subject"]) for entry in dataset.index if entry["subject"]}
     seen = people & set(provenance.get("people_seen", []))
     caveats = [SIMULATED] if dataset.name == "simulated" else []
@@ -121,4 +130,9 @@ def stream_scores(model: Scorer, tested: TestSet) -> dict[str, Any]:
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
     if any(name in READERS and READERS[name].snippets for name in tested.datasets):
         tested.caveats.append("these recordings were cut around peaks, so false alarms per hour are overstated")
+    if unlabelled := sum(stop - start > LONG_TRIAL_S for one in replays for start, stop in one.fall_spans):
+        tested.caveats.append(
+            f"{unlabelled} fall trials last over {LONG_TRIAL_S} s without a labelled impact, "
+            "so their other alarms are only stray ones, and their hours are not counted"
+        )
     return events.event_scores(model, replays, model.threshold) | {"curve": events.curve(model, replays)}

@@ -4,18 +4,21 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Literal
 
 from pydantic import Field
 
+from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.common.files import digest
 from falldl.common.recipes import flatten, override
-from falldl.common.settings import Section
+from falldl.common.settings import Names, Section
 from falldl.training.config import Config
 
 MAX_CELLS = 20_000
 Metric = Literal["gmean", "f1", "auc"]
+warn_once = cache(warn)
 
 
 class Study(Section):
@@ -26,6 +29,8 @@ class Study(Section):
     inner_split: Literal["subject_kfold", "loso", "kfold"] = "subject_kfold"
     inner_folds: int = Field(3, ge=2)
     metric: Metric = "gmean"
+    budget: float = Field(2.0, gt=0)  # this and the next are for a scorecard
+    test_only: Names = []
 
 
 class Entry(Section):
@@ -57,8 +62,18 @@ class Cell:
     def key(self, data_hashes: Mapping[str, str]) -> str:
         """Hash all that decides its results."""
         data, inner = self.config.data, {"search", "inner_split", "inner_folds", "metric"}
+        names = data.dataset + data.test_dataset + [name for name in data.support if name in data_hashes]
         search = self.study.model_dump(include=inner) if self.study.search else {}
-        return digest([self.config.key(), search, [data_hashes[name] for name in data.dataset + data.test_dataset]])
+        return digest([self.config.key(), search, [data_hashes[name] for name in names]])
+
+    @property
+    def settings(self) -> str:
+        """Name its values of the model's grid, among which `best.csv` chooses."""
+        return label({key: value for key, value in self.variant.items() if key.startswith("model.")})
+
+    @property
+    def conditions(self) -> str:
+        return label({key: value for key, value in self.variant.items() if not key.startswith("model.")})
 
     def __str__(self) -> str:
         data = self.config.data
@@ -108,12 +123,21 @@ def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
         grid, search = ({key: values for key, values in axes.items() if key not in pinned} for axes in (grid, search))
         for variant in combinations(grid):
             config = Config.parse(override(override(base, variant), pinned))
+            config = in_one_process(config)
             config.changed(next(combinations(search)))  # a misspelt key fails now, not in a worker
             names = (model or config.model["name"], protocol or default_protocol(config))
             cells.append(Cell(config, *names, variant, study.model_copy(update={"search": search})))
         if len(cells) > MAX_CELLS:
             raise FalldlError(f"The study has over {MAX_CELLS:,} cells. Shorten its lists.")
     return cells
+
+
+def in_one_process(config: Config) -> Config:
+    """Cells and trials run side by side, so each gets one device, whatever the config gives a single fit."""
+    if config.trainer == (trainer := config.trainer.in_one_process()):
+        return config
+    warn_once("each cell or trial is fitted in one process on one device; use --jobs to run several at once")
+    return config.model_copy(update={"trainer": trainer})
 
 
 def default_protocol(config: Config) -> str:

@@ -1,13 +1,15 @@
 """The CSV files and the report.html of a study."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from falldl.common.errors import FalldlError
 from falldl.common.files import write_csv
 from falldl.reports import comparisons, plots
 from falldl.reports.page import Page, interval
 from falldl.studies.cell import Outcome
+from falldl.studies.choice import choose, rivals
 from falldl.studies.plan import Cell
 from falldl.studies.statistics import MAX_CONDITIONS, compare
 from falldl.studies.tables import CONDITION, Row, Tables, grouped, mean, pick
@@ -15,23 +17,27 @@ from falldl.studies.tables import CONDITION, Row, Tables, grouped, mean, pick
 TABLES = ("results.csv", "summary.csv", "best.csv", "subjects.csv", "comparisons.csv")
 OUTPUTS = (*TABLES, "wearers.csv", "heat_map.png", "report.html")
 MAX_ACTIVITIES = 40
-SETTING = (*CONDITION, "settings")
 Namer = Callable[[Row], str]
 METRIC_NAMES = {"gmean": "G", "f1": "F1", "auc": "AUC"}
 
 
-def write_results(
-    out: Path, finished: Iterable[tuple[Cell, Outcome]], skipped: list[str], failed: list[Row]
-) -> dict[str, Any]:
-    tables = Tables()
-    for cell, outcome in finished:
-        tables.add(cell, outcome)
-    best = tables.headline()
+def write_results(out: Path, stored: list[tuple[Cell, Path]], skipped: list[str], failed: list[Row]) -> dict[str, Any]:
+    tables, chosen = Tables(), Tables()  # every cell; and each condition at its chosen settings
+    for group in rivals(stored):
+        finished = [(cell, outcome) for cell, path in group if (outcome := Outcome.load(path))]
+        for cell, outcome in finished:
+            tables.add(cell, outcome)
+        try:
+            for cell, outcome in choose(finished):
+                chosen.add(cell, outcome)
+        except FalldlError as error:
+            failed.append({"cell": str(finished[0][0]), "reason": str(error)})
+    best = chosen.headline()
     caveats = [caveat for row in best for caveat in row["caveats"].split("; ") if caveat]
     page = Page(
         "falldl study", f"{len(tables.cells)} results. G is the square root of sensitivity times specificity.", caveats
     )
-    pairs = add_results(page, tables, best, out) if best else []
+    pairs = add_results(page, chosen, best, out) if best else []
     if wearers := tables.wearers():
         page.section("Personal against generic", f"{METRIC_NAMES[tables.metric]} of each wearer, paired by fold.")
         page.table(wearers)
@@ -66,12 +72,16 @@ def namer(best: list[Row]) -> Namer:
 def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[Row]:
     """Show each condition at its best settings. Returns the pairwise comparisons."""
     name, metric = namer(best), tables.metric
-    winners = {pick(row, SETTING) for row in best}
+    winners = {pick(row, CONDITION): row["settings"].split("; ") for row in best}
+
+    def won(rows: list[Row]) -> list[Row]:
+        return [row for row in rows if set(row["settings"].split("; ")) <= set(winners[pick(row, CONDITION)])]
+
     add_scores(page, best, name, metric, out)
     pairs = []
-    for rows in grouped((row for row in tables.subjects if pick(row, SETTING) in winners), ("test", "position")):
+    for rows in grouped(won(tables.subjects), ("test", "position")):
         pairs += add_subjects(page, rows, name, metric)
-    add_activities(page, [row for row in tables.activities if pick(row, SETTING) in winners], name)
+    add_activities(page, won(tables.activities), name)
     sizes = {
         rows[0]["model"]: [(row["size"], row[metric]) for row in rows if row[metric] is not None]
         for rows in grouped(best, ("model",))
@@ -88,7 +98,7 @@ def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path)
         title += ", by training set"
     heat = comparisons.heat_map({(name(row), test_set(row)): row[metric] for row in best}, title)
     plots.save(heat, out / "heat_map.png")
-    page.section("Scores", "Means over seeds. A star marks a paper's protocol. Intervals resample whole subjects.")
+    page.section("Scores", "Means over seeds. A star marks a paper's protocol. Intervals are for new people.")
     page.figure(heat, f"Heat map of {title}")
     rest = ("f1", "auc", "settings") if any(row["settings"] for row in best) else ("f1", "auc")
     page.table(
@@ -96,6 +106,7 @@ def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path)
             {"condition": name(row), "test": test_set(row)}
             | {key: row[key] for key in ("sensitivity", "specificity", "gmean")}
             | {"95 % interval of G": interval([row["gmean_low"], row["gmean_high"]])}
+            | {key: row[key] for key in ("people", "falls")}
             | {key: row[key] for key in rest}
             for row in best
         ]

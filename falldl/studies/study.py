@@ -1,6 +1,6 @@
 """Running the cells of a study. Finished cells are kept, so the same command resumes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ from falldl.common.processes import Failure
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import is_available, known_names, load_dataset
 from falldl.studies.cell import FORMAT_VERSION, Outcome, run_cell
+from falldl.studies.choice import check_choices
 from falldl.studies.plan import Cell, plan
 from falldl.studies.report import OUTPUTS, write_results
 from falldl.studies.workers import Workers
-from falldl.training.config import Recipe, load_recipe
-from falldl.training.folds import native_rate
+from falldl.training.config import Config, Recipe, load_recipe
+from falldl.training.sources import dataset_names, usual_rate
 from falldl.training.splits import SHARING_PEOPLE
 
 MANIFEST = "study.json"
@@ -52,7 +53,7 @@ def unfit(cell: Cell, datasets: list[Dataset]) -> str | None:
         positions = choose_positions(data.position, datasets)
     except FalldlError as error:
         return str(error).partition(". ")[0]
-    if "data.rate_hz" in cell.variant and (data.rate_hz or 0) > RATE_SLACK * (own := native_rate(datasets, positions)):
+    if "data.rate_hz" in cell.variant and (data.rate_hz or 0) > RATE_SLACK * (own := usual_rate(datasets, positions)):
         return f"{data.rate_hz:g} Hz is above the sensor's own {own:g} Hz"
     if "data.dataset" in cell.variant:  # a partial copy must not fail a study of many datasets
         for is_fall, name in ((True, "falls"), (False, "ADLs")):
@@ -78,24 +79,35 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
         raise FalldlError(f"The study has nothing to run. Skipped: {'; '.join(skipped) or 'nothing'}.")
     for reason in skipped:
         warn(f"skipped {reason}")
-    names = {name for cell in cells for name in cell.config.data.dataset + cell.config.data.test_dataset}
-    hashes = {name: load_dataset(name).content_hash for name in names}
+    check_choices(cells)
+    hashes = content_hashes(cell.config for cell in cells)
     paths = [out / "cells" / f"{cell.key(hashes)}.npz" for cell in cells]
     with working_in(out, (MANIFEST,), OUTPUTS):
         listing = {path.stem: str(cell) for path, cell in zip(paths, cells)}
         write_json(out / MANIFEST, {"format_version": FORMAT_VERSION, "cells": listing})
-        pending = list({path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}.items())
+        pending = {path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}
         note(f"{len(cells)} cells, {len(cells) - len(pending)} of them already done")
-        failed = []
-        with workers.map(run_cell, [(cell, hashes) for _, cell in pending]) as results:
-            for index, result in track(results, "Cells", len(pending)):
-                path, cell = pending[index]
-                if isinstance(result, Failure):
-                    failed.append({"cell": str(cell), "reason": result.reason})
-                    warn(f"{cell} failed: {result.reason}")
-                else:
-                    result.save(path)
-        finished = ((cell, outcome) for cell, path in zip(cells, paths) if (outcome := Outcome.load(path)))
-        tables = write_results(out, finished, skipped, failed)
+        failed = compute(run_cell, pending, hashes, workers)
+        tables = write_results(out, list(zip(cells, paths)), skipped, failed)
     counts = {"cells": len(cells), "computed": len(pending) - len(failed)}
     return {"out": str(out), **counts, "skipped": skipped, "failed": failed, **tables}
+
+
+def content_hashes(configs: Iterable[Config]) -> dict[str, str]:
+    names = {name for config in configs for name in dataset_names(config)}
+    return {name: load_dataset(name).content_hash for name in names}
+
+
+def compute(
+    work: Callable[[Any], Any], pending: Mapping[Path, Any], hashes: dict[str, str], workers: Workers
+) -> list[dict[str, str]]:
+    """Run cells, and store each at its path as soon as it is done. Returns those that failed."""
+    paths, failed = list(pending), []
+    with workers.map(work, [(cell, hashes) for cell in pending.values()]) as results:
+        for index, result in track(results, "Cells", len(pending)):
+            if isinstance(result, Failure):
+                failed.append({"cell": str(pending[paths[index]]), "reason": result.reason})
+                warn("{cell} failed: {reason}".format(**failed[-1]))
+            else:
+                result.save(paths[index])
+    return failed

@@ -1,7 +1,7 @@
 """A study's predictions, summed up by fold, cell, condition, subject and activity."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from falldl import metrics
 from falldl.common.files import to_json
 from falldl.studies.cell import Outcome, pooled_scores
-from falldl.studies.plan import Cell, label
+from falldl.studies.plan import Cell
 from falldl.studies.statistics import paired
 from falldl.training.folds import LEAKS
 
@@ -35,7 +35,7 @@ class Tables:
         tested = everything.dataset if apart else np.full(len(everything), "+".join(cell.config.data.dataset))
         for test, position in sorted(set(zip(tested.tolist(), everything.position.tolist()))):
             rows = everything[(tested == test) & (everything.position == position)]
-            key = identify(cell, test, position)
+            key = identify(cell, outcome, test, position)
             for number in np.unique(rows.fold):
                 chosen = notes[number]["chosen"]
                 fold = {"fold": notes[number]["name"]} | pooled_scores(rows[rows.fold == number])
@@ -47,11 +47,11 @@ class Tables:
             for person in np.unique(rows.person):
                 if metrics.has_both_classes((own := rows[rows.person == person]).is_fall):
                     self.subjects.append(key | {"subject": str(person), self.metric: pooled_scores(own)[self.metric]})
-            errors = metrics.errors_by(rows.activity, rows.is_fall, rows.score >= rows.threshold)
+            errors = metrics.errors_by(rows.activity, rows.is_fall, metrics.alarms(rows.score, rows.threshold))
             self.activities += [key | row for row in errors]
 
     def summarise(self, rows: np.recarray, outcome: Outcome) -> Row:
-        bounds = metrics.intervals(rows.is_fall, rows.score >= rows.threshold, rows.person)
+        bounds = metrics.intervals(rows.is_fall, metrics.alarms(rows.score, rows.threshold), rows.person)
         limits = {
             f"{name}_{end}": value
             for name in ("sensitivity", "specificity", "gmean")
@@ -61,6 +61,7 @@ class Tables:
         return {
             **pooled_scores(rows),
             **limits,
+            **metrics.basis(rows.is_fall, rows.person),
             "validation": mean(note["validation"].get(self.metric) for note in notes),
             "size": round(np.mean([note["size"] for note in notes])),
             "folds": len(notes),
@@ -84,35 +85,37 @@ class Tables:
         return rows
 
     def headline(self) -> list[Row]:
-        """Average over seeds, and keep each condition's best model settings.
-
-        The best is chosen on validation scores, or on the test scores where a paper's protocol does so.
-        """
+        """Average each condition over seeds. A paper's protocol keeps the settings that did best on its test."""
         best = []
         for candidates in grouped(self.cells, CONDITION):
-            means: list[Row] = [
-                {key: seeds[0][key] for key in (*CONDITION, "settings", "caveats")}
-                | {key: mean(row[key] for row in seeds) for key in AVERAGED}
-                | {"seeds": len(seeds)}
-                for seeds in grouped(candidates, ("settings",))
-            ]
-            key = self.metric if LEAKS["threshold"] in means[0]["caveats"] else "validation"
-            best.append(max(means, key=lambda row: row[key] or 0))
+            peeks = LEAKS["threshold"] in candidates[0]["caveats"]
+            means = [over_seeds(seeds) for seeds in (grouped(candidates, ("settings",)) if peeks else [candidates])]
+            best.append(max(means, key=lambda row: row[self.metric] or 0))
         return best
 
 
-def identify(cell: Cell, test: str, position: str) -> Row:
-    def part(wanted: Callable[[str], bool]) -> str:
-        return label({key: value for key, value in cell.variant.items() if wanted(key)})
+def over_seeds(rows: list[Row]) -> Row:
+    def merged(key: str) -> str:
+        return "; ".join(dict.fromkeys(part for row in rows for part in row[key].split("; ") if part))
 
+    return (
+        {key: rows[0][key] for key in CONDITION}
+        | {key: merged(key) for key in ("settings", "caveats")}
+        | {key: mean(row[key] for row in rows) for key in AVERAGED}
+        | {"seeds": len(rows)}
+        | {key: min(row[key] for row in rows) for key in ("people", "people_with_falls", "falls")}
+    )
+
+
+def identify(cell: Cell, outcome: Outcome, test: str, position: str) -> Row:
     return {
         "model": cell.model,
         "train": "+".join(cell.config.data.dataset),
         "test": test,
         "position": position,
         "protocol": cell.protocol,
-        "variant": part(lambda key: not key.startswith("model.")),
-        "settings": part(lambda key: key.startswith("model.")),
+        "variant": cell.conditions,
+        "settings": outcome.about.get("settings", cell.settings),
         "seed": cell.config.seed_everything,
     }
 

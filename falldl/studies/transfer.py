@@ -13,7 +13,7 @@ from falldl.studies.plan import plan
 from falldl.studies.study import run_cells
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
-from falldl.training.folds import native_rate
+from falldl.training.sources import native_rate
 
 
 def transfer(
@@ -33,6 +33,7 @@ def transfer(
         "data.rate_hz": data.rate_hz or native_rate(datasets, positions),
         "data.split": "subject_kfold",
         "data.leaks": [],
+        "data.support": [],
         "data.test_position": [],
     }
     trainable = [dataset.name for dataset in datasets if has_both_classes(dataset, positions)]

@@ -31,11 +31,14 @@ class Augment(Section):
     soften: Fraction = 0
     reverse: Fraction = 0
     handle: Fraction = 0
+    jolt: Fraction = 0
+    upright: Fraction = 0
 
 
 class Data(Section):
     dataset: Names = Field(min_length=1)
     position: Names = []
+    support: Names = []
     half_width_s: float = Field(1.0, gt=0, le=600)
     rate_hz: float | None = Field(None, gt=0, le=MAX_RATE_HZ)
     channels: Literal["xyz", "smv"] = "xyz"
@@ -49,8 +52,11 @@ class Data(Section):
     test_position: Names = []
     test_effort: Literal["basic", "standard", "sporting"] = "sporting"
     leaks: list[Literal["scaler", "threshold"]] = []
-    trigger_negatives: int = Field(0, ge=0)
-    balance: Literal["none", "classes", "activities"] = "none"
+    trigger_negatives: Annotated[int, Field(ge=0)] | Literal["all"] = 0
+    even_padding: bool = True
+    balance: Literal["none", "classes", "activities", "sources"] = "none"
+    mine: Fraction = 0
+    drawn_windows: int | None = Field(None, ge=2, le=1_000_000)
     epoch_windows: int | None = Field(None, ge=2)
     batch_size: int = Field(64, ge=2)
     num_workers: int = Field(0, ge=0, le=64)
@@ -84,13 +90,25 @@ class Training(Section):
     precision: Literal["32-true", "16-mixed", "bf16-mixed", 32] = "32-true"
     accumulate_grad_batches: int = Field(1, ge=1)
     gradient_clip_val: float | None = Field(None, gt=0)
-    limit_train_batches: int | float | None = None
+    limit_train_batches: Annotated[int, Field(ge=1)] | Annotated[float, Field(gt=0, le=1)] | None = None
     deterministic: bool | None = None
     enable_progress_bar: bool = True
 
+    @field_validator("max_steps")
+    @classmethod
+    def check_steps(cls, steps: int) -> int:
+        if not steps:
+            raise ValueError("1 or more, or -1 for no limit")
+        return steps
+
     @property
     def is_distributed(self) -> bool:
-        return self.devices != 1 or self.num_nodes > 1
+        one_device = len(self.devices) == 1 if isinstance(self.devices, list) else self.devices == 1
+        return not one_device or self.num_nodes > 1
+
+    def in_one_process(self) -> "Training":
+        device = self.devices[:1] if isinstance(self.devices, list) else 1
+        return self.model_copy(update={"devices": device, "num_nodes": 1, "strategy": "auto"})
 
 
 class Triggering(Section):

@@ -1,7 +1,7 @@
 """Windows in memory, served to Lightning a batch at a time."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ from torch import Tensor
 from torch.utils.data import DataLoader, TensorDataset
 
 from falldl.datasets.windows import Windows
+from falldl.models.detector import Detector
 from falldl.training.augment import augment
 from falldl.training.config import Data, Recipe, load_config
 from falldl.training.decoys import add_decoys
 from falldl.training.folds import Folds
+from falldl.training.sampling import draw_chances, with_hard_negatives
 
 VALIDATION_BATCH = 512
 
@@ -27,6 +29,7 @@ class WindowDataModule(LightningDataModule):
         self.train, self.validation, self.data, self.seed = train, validation, data, seed
         self.test = validation[:0]
         self.chances = draw_chances(train.info, data.balance)
+        self.first_epoch = 0  # of a resumed fit, whose workers ask for batches before Lightning has counted on
 
     @classmethod
     def from_config(cls, config: Recipe, overrides: Mapping[str, Any] | None = None) -> "WindowDataModule":
@@ -74,13 +77,33 @@ class WindowDataModule(LightningDataModule):
     def on_after_batch_transfer(self, batch: tuple[Tensor, Tensor], dataloader_idx: int) -> tuple[Tensor, Tensor]:
         windows, is_fall = batch
         if self.trainer and self.trainer.training and windows.ndim == 3:  # feature vectors are left alone
-            windows, is_fall = add_decoys(windows, is_fall, self.data.augment, self.train.spec.rate_hz)
-            windows = augment(windows, self.data.augment, self.train.spec.rate_hz)
+            return self.varied(windows, is_fall)
         return windows, is_fall
+
+    def varied(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
+        windows, is_fall = add_decoys(windows, is_fall, self.data.augment, self.train.spec.rate_hz)
+        return augment(windows, self.data.augment, self.train.spec.rate_hz), is_fall
+
+    def order(self, size: int, epoch: int, model: Any = None) -> np.ndarray:
+        """Draw the indices of an epoch. `model` says which non-falls are hard."""
+        rng, chances, count = np.random.default_rng([self.seed, epoch]), self.chances, len(self.train)
+        if self.data.mine and isinstance(model, Detector) and not model.one_class:
+            chances = with_hard_negatives(chances, self.train, model, self.data.mine)
+        if chances is not None:
+            return rng.choice(count, size, p=chances)
+        return np.concatenate([rng.permutation(count) for _ in range(-(-size // count))])[:size]
+
+    def drawn(self, size: int, model: Detector | None = None) -> Windows:
+        """Draw and vary windows once, as a network's batches are, for a model that is fitted in one go."""
+        windows = self.train[self.order(size, 0, model)]
+        batches = zip(*(torch.from_numpy(part).split(self.data.batch_size) for part in (windows.x, windows.is_fall)))
+        x, is_fall = map(torch.cat, zip(*(self.varied(*batch) for batch in batches)))
+        windows.info.is_fall[:] = is_fall.numpy()
+        return replace(windows, x=x.numpy())
 
 
 class EpochBatches:
-    """Batches of indices that depend on the seed and the epoch alone, so a resumed run repeats them."""
+    """Batches of indices that depend on the seed, the epoch and the weights alone, so a resumed run repeats them."""
 
     def __init__(self, module: WindowDataModule) -> None:
         self.module = module
@@ -91,31 +114,8 @@ class EpochBatches:
 
     def __iter__(self) -> Iterator[Tensor]:
         module, (rank, processes) = self.module, self.module.shard
-        rng = np.random.default_rng([module.seed, module.trainer.current_epoch if module.trainer else 0])
-        if module.chances is None:
-            rounds = -(-self.size // len(module.train))
-            order = np.concatenate([rng.permutation(len(module.train)) for _ in range(rounds)])[: self.size]
-        else:
-            order = rng.choice(len(module.train), self.size, p=module.chances)
+        trainer = module.trainer
+        epoch = max(module.first_epoch, trainer.current_epoch if trainer else 0)
+        order = module.order(self.size, epoch, trainer.lightning_module if trainer and epoch else None)
         # Near-equal batches: a last one of a single window would break batch normalisation.
         yield from torch.from_numpy(order[rank::processes]).tensor_split(len(self))
-
-
-def draw_chances(info: np.recarray, balance: str) -> np.ndarray | None:
-    """Weigh the classes equally, datasets by the root of their size, and on request rare ADLs and near-falls more.
-
-    Rare kinds of fall get no more: some, such as a slide down a wall, look like sitting down.
-    """
-    if balance == "none":
-        return None
-    weights = np.ones(len(info))
-    if balance == "activities":
-        kinds = list(zip(info.dataset, info.activity, info.extra))
-        sizes = Counter(kinds)
-        weights = np.array([sizes[kind] ** -0.5 for kind in kinds]) * np.where(info.near_fall, 3, 1)
-        weights = np.where(info.is_fall, 1, weights * np.where(info.extra, 0.25, 1))
-    for dataset, trials in zip(*np.unique(info.dataset[~info.extra], return_counts=True)):
-        for side in (info.is_fall, ~info.is_fall):
-            group = side & (info.dataset == dataset)
-            weights[group] *= np.sqrt(trials) / weights[group].sum() if group.any() else 0
-    return weights / weights.sum()

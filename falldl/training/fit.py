@@ -2,21 +2,25 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from falldl import metrics
-from falldl.common.console import note, progress
-from falldl.common.errors import FalldlError
+from falldl.common.console import note, progress, warn
+from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import digest, read_json, working_in, write_csv, write_json
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector, Diverged
+from falldl.models.network import Network
+from falldl.models.registry import MODELS
 from falldl.runtime.model import window_scores
-from falldl.training.checkpoints import epochs_in, read_checkpoint
+from falldl.training.checkpoints import check_origin, epochs_in, origin_of, read_checkpoint
 from falldl.training.config import Config, Recipe, load_config
 from falldl.training.folds import Fold, Folds
 from falldl.training.report import write_report
-from falldl.training.run import MANIFEST, Run, describe, write_model
+from falldl.training.run import MANIFEST, Run, describe, open_start, write_model
+from falldl.training.starting import Start, with_ancestry
 from falldl.training.trainer import Epoch, Session, fit_detector, is_main_process
 
 UNFINISHED, CHECKPOINT = "unfinished.json", "last.ckpt"
@@ -39,6 +43,7 @@ def fit(
     *,
     overwrite: bool = False,
     ckpt_path: str | Path | None = None,
+    init: str | Path | None = None,
 ) -> Run:
     """Fit a model, test it, and write its run folder.
 
@@ -47,31 +52,37 @@ def fit(
         out: The run folder.
         overrides: Values by dotted key, such as `{"trainer.max_epochs": 5}`.
         overwrite: Replace a finished run in `out`. It stays whole until training has ended.
-        ckpt_path: A `last.ckpt` to go on from.
+        ckpt_path: A `last.ckpt` to go on from, with the same data, split and optimiser.
+        init: A run folder, an `.onnx` file or a built-in model, whose weights a new fit starts from.
     """
     settings, folder = load_config(config, overrides), Path(out).expanduser()
-    session = Session(checkpoint=folder / CHECKPOINT, resume=Path(ckpt_path) if ckpt_path else None)
-    if session.resume:
-        read_checkpoint(session.resume)
-    own_checkpoint = session.resume is not None and session.resume.resolve().parent == folder.resolve()
+    if (ckpt_path or init) and not issubclass(MODELS[settings.model["name"]], Network):
+        raise FalldlError(f"{settings.model['name']} is fitted in one go. Leave out --ckpt_path and --init.")
+    if ckpt_path and init:
+        raise FalldlError("--ckpt_path goes on with a fit, and --init starts a new one. Give one of them.")
+    resume, start = Path(ckpt_path).expanduser() if ckpt_path else None, open_start(init) if init else None
+    if resume:
+        read_checkpoint(resume)
+    own_checkpoint = resume is not None and resume.resolve().parent == folder.resolve()
     if (folder / MANIFEST).exists() and not (overwrite or own_checkpoint):
         raise FalldlError(f"{folder} already holds a run. Choose another --out, or pass --overwrite.")
     folds = Folds(settings)
     fold, started = folds[0], time.monotonic()
-    identity = digest([settings.key(), folds.data_hashes])
+    identity = digest([settings.key(), folds.data_hashes, *([start.digest] if start else [])])
+    session = Session(checkpoint=folder / CHECKPOINT, resume=resume, start=start)
+    session.origin = find_origin(folds, fold, start, resume, identity)
     if not is_main_process(settings):
         session.resume = session.resume or resumable(folder, identity)
         return Run(folder, fit_detector(settings, fold, session), {}, settings, {})
     with working_in(folder, (MANIFEST, UNFINISHED), OUTPUTS):
         begin(folder, identity, session, overwrite or own_checkpoint)
-        note(f"{settings.model['name']} on {len(fold.train)} training windows of {folds.spec}")
-        if len(folds) > 1:
-            note(f"This is the first of {len(folds)} folds; `falldl study` runs them all.")
+        announce(folds, fold)
         try:
             detector = train_visibly(settings, fold, session)
         except Diverged:
             (folder / CHECKPOINT).unlink(missing_ok=True)  # nothing to go on from, and no bar to other settings
             raise
+        provenance = with_ancestry(describe(folds, fold, detector), session.origin["ancestry"], fold)
         results = {
             "validation": part_scores(detector, fold.validation),
             "test": part_scores(detector, fold.test),
@@ -79,16 +90,48 @@ def fit(
             "parameters": detector.size(),
             "epochs": len(session.history),
             "seconds": round(time.monotonic() - started, 1),
-            "caveats": folds.caveats,
+            "caveats": provenance["caveats"],
         }
-        run = Run(folder, detector, results, settings, describe(folds, fold))
-        (folder / MANIFEST).unlink(missing_ok=True)
-        write_csv(folder / "predictions.csv", predictions(detector, fold.test))
-        write_csv(folder / "history.csv", session.history)
-        write_report(run, fold, session.history)
-        write_model(run, fold)
-        (folder / UNFINISHED).unlink()
+        run = Run(folder, detector, results, settings, provenance)
+        write_run(run, fold, session.history)
     return run
+
+
+def find_origin(folds: Folds, fold: Fold, start: Start | None, resume: Path | None, identity: str) -> dict[str, Any]:
+    """Describe what this fit trains on, and what its first weights have seen. A checkpoint must match it."""
+    own = {"split_hash": fold.fingerprint(), "data_hashes": folds.data_hashes, "window": asdict(folds.spec)}
+    if not resume:
+        return own | {"ancestry": start.ancestry if start else {}}
+    checkpoint = read_checkpoint(resume)
+    if epochs_in(checkpoint) > folds.config.trainer.max_epochs:
+        raise FalldlError(f"{resume} has run {epochs_in(checkpoint)} epochs already. Raise trainer.max_epochs.")
+    if stored := origin_of(resume, checkpoint):
+        check_origin(resume, stored, own)
+        return own | {"ancestry": stored.get("ancestry", {})}
+    unknown = "it went on from a checkpoint whose split is unknown, and which may have seen the test subjects"
+    return own | {"ancestry": {} if resumable(resume.parent, identity) else {"caveats": [unknown]}}
+
+
+def announce(folds: Folds, fold: Fold) -> None:
+    config = folds.config
+    note(f"{config.model['name']} on {len(fold.train)} training windows of {folds.spec}")
+    if config.data.support:
+        note(f"Supported by {', '.join(folds.support)}." if folds.support else "No supporting dataset is at hand.")
+    if len(folds) > 1:
+        note(f"This is the first of {len(folds)} folds; `falldl study` runs them all.")
+
+
+def write_run(run: Run, fold: Fold, history: list[Epoch]) -> None:
+    for outdated in (MANIFEST, "report.html"):
+        (run.path / outdated).unlink(missing_ok=True)
+    write_csv(run.path / "predictions.csv", predictions(run.detector, fold.test))
+    write_csv(run.path / "history.csv", history)
+    write_model(run, fold)
+    (run.path / UNFINISHED).unlink()
+    try:
+        write_report(run, fold, history)
+    except Exception as error:  # whatever goes wrong in a picture, the run is whole without it
+        warn(f"report.html could not be written ({first_line(error)}). The rest of the run is whole.")
 
 
 def resumable(folder: Path, identity: str) -> Path | None:
@@ -131,6 +174,6 @@ def predictions(detector: Detector, windows: Windows) -> list[dict[str, Any]]:
     columns = ("trial", "dataset", "subject", "position", "activity")
     return [
         {name: info[name] for name in columns}
-        | {"is_fall": int(info.is_fall), "score": score, "alarm": int(score >= detector.threshold)}
+        | {"is_fall": int(info.is_fall), "score": score, "alarm": int(metrics.alarms(score, detector.threshold))}
         for info, score in zip(windows.info, detector.score(windows.x, windows.info.person).tolist())
     ]

@@ -1,23 +1,21 @@
 """From a config to windows, and to the folds that its protocol makes of them."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.common.files import digest
 from falldl.datasets.cache import Dataset, choose_positions
-from falldl.datasets.prepare import load_dataset
-from falldl.datasets.recording import Recording
+from falldl.datasets.cues import cue_caveats, with_even_padding
 from falldl.datasets.simulator import SIMULATED
-from falldl.datasets.windows import Windows, cut_windows, join, trial_name
+from falldl.datasets.windows import Extras, Windows, join
 from falldl.signals.features.sets import largest_turn
-from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec, smv
 from falldl.training.config import Config
-from falldl.training.splits import SHARING_PEOPLE, SPLITS, Split, no_test
+from falldl.training.sources import alike_positions, cached_windows, native_rate, open_datasets
+from falldl.training.splits import KNOWING_THE_WEARER, SHARING_PEOPLE, SPLITS, Split, no_test
 
 LEAKS = {
     "scaler": "paper's protocol: scalers and feature selection saw the test data",
@@ -53,15 +51,24 @@ class Folds:
             raise FalldlError(f"A window of {self.spec} is one sample. Raise data.half_width_s or data.rate_hz.")
         read = self.positions if targets else list(dict.fromkeys(self.positions + self.test_positions))
         parts = [self.cut(source, read, data.trigger_negatives) for source in sources]
-        self.windows = join(parts + [self.cut(target, self.test_positions, 0) for target in targets])
+        parts += [self.cut(target, self.test_positions, 0) for target in targets]
+        alike = alike_positions(self.positions)
+        others = (dataset for name, dataset in self.datasets.items() if name not in data.dataset + data.test_dataset)
+        self.support = [dataset.name for dataset in others if set(alike) & set(dataset.positions)]
+        self.windows = join(
+            parts + [self.cut(self.datasets[name], alike, data.trigger_negatives) for name in self.support]
+        )
         self.trials = np.flatnonzero(~self.windows.info.extra)
-        self.splits = self.make_splits()
+        self.supporting = np.isin(self.windows.info.dataset, self.support)
 
-    def cut(self, dataset: Dataset, positions: list[str], extras: int) -> Windows:
+    def cut(self, dataset: Dataset, positions: list[str], extras: Extras) -> Windows:
         return cached_windows(dataset, tuple(positions), self.spec, self.config.trigger.build(), extras)
 
-    def make_splits(self) -> list[Split]:
-        data, info = self.config.data, self.windows.info[self.trials].view(np.recarray)
+    @cached_property
+    def splits(self) -> list[Split]:
+        """Indices are into `trials`, where the supporting datasets come last and are in no split."""
+        data, own = self.config.data, self.trials[~self.supporting[self.trials]]
+        info = self.windows.info[own].view(np.recarray)
         rng = np.random.default_rng(self.config.seed_everything)
         source = np.isin(info.dataset, data.dataset)
         if data.test_dataset:
@@ -89,8 +96,13 @@ class Folds:
         return self.fold(split.name, *(self.trials[part] for part in split[1:]))
 
     def fold(self, name: str, train: np.ndarray, validation: np.ndarray, test: np.ndarray) -> Fold:
-        """Gather windows by index. Lesser peaks join their trial, and only in training."""
+        """Gather windows by index. Supporting trials and lesser peaks join them, and only in training."""
         windows = self.windows
+        if self.support:
+            held_out = set(windows.info.person[np.r_[validation, test]])  # datasets may share people
+            train = np.union1d(
+                train, np.flatnonzero(self.supporting & [p not in held_out for p in windows.info.person])
+            )
         if windows.info.extra.any():
             trials = set(windows.info.trial[train])
             train = np.flatnonzero([trial in trials for trial in windows.info.trial])
@@ -99,7 +111,10 @@ class Folds:
         if (turn := self.config.data.min_turn_deg) and self.spec.channels == "xyz":
             turned = np.degrees(largest_turn(windows.x[train], self.spec.rate_hz)) >= turn
             train = train[turned | ~windows.is_fall[train]]
-        return Fold(name, windows[train], windows[validation], windows[test])
+        training = windows[train]
+        if self.config.data.even_padding:
+            training = with_even_padding(training, self.config.seed_everything)
+        return Fold(name, training, windows[validation], windows[test])
 
     def inner(self, index: int, split: str, folds: int) -> list[Split]:
         """Split one fold's training and validation trials again. Indices are into `windows`."""
@@ -115,51 +130,23 @@ class Folds:
     def data_hashes(self) -> dict[str, str]:
         return {name: dataset.content_hash for name, dataset in self.datasets.items()}
 
-    @property
+    @cached_property
     def caveats(self) -> list[str]:
         data, info = self.config.data, self.windows.info
         found = [LEAKS[leak] for leak in data.leaks]
         if "simulated" in self.datasets:
             found.append(SIMULATED)
-        source = np.isin(info.dataset, data.dataset)
+        tested = np.isin(info.dataset, data.test_dataset or data.dataset) & np.isin(info.position, self.test_positions)
         if data.test_dataset:
-            if shared := set(info.person[source]) & set(info.person[~source]):
+            if shared := set(info.person[np.isin(info.dataset, data.dataset)]) & set(info.person[tested]):
                 found.append(f"the training and test datasets share {len(shared)} people")
         elif data.split in SHARING_PEOPLE:
             found.append(f"paper's protocol: the {data.split} split has the same people in training and test")
-        else:
-            unnamed = np.unique(info.dataset[info.subject == ""])
+        elif data.split in KNOWING_THE_WEARER:
+            found.append(f"paper's protocol: the {data.split} split trains on the tested wearer's own ADLs")
+        elif data.split != "none":
+            unnamed = np.unique(info.dataset[tested & (info.subject == "")])
             found += [f"{name} has no subject ids, so it is split by trial" for name in unnamed]
+        if data.test_dataset or data.split != "none":
+            found += cue_caveats(self.windows[tested & ~info.extra], padding_is_even=data.even_padding)
         return found
-
-
-def open_datasets(config: Config) -> dict[str, Dataset]:
-    return {name: load_dataset(name) for name in config.data.dataset + config.data.test_dataset}
-
-
-def recordings_of(windows: Windows) -> Iterator[Recording]:
-    """Read the recordings that lie wholly in a part of a split."""
-    trials = set(windows.info.trial)
-    for name in np.unique(windows.info.dataset):
-        for recording in load_dataset(name).recordings(list(np.unique(windows.info.position))):
-            if all(trial_name(recording, number + 1) in trials for number in range(len(recording.trials))):
-                yield recording
-
-
-def native_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:
-    """Take the usual rate of the slowest sensor, so that no signal is invented."""
-    rates = [
-        [entry["rate_hz"] for entry in dataset.index if entry["position"] == position]
-        for dataset in datasets
-        for position in positions
-    ]
-    medians = [(float(np.median(group)), len(set(group)) == 1) for group in rates if group]
-    return min(rate if exact else float(round(rate)) for rate, exact in medians)
-
-
-@lru_cache(maxsize=48)
-def cached_windows(
-    dataset: Dataset, positions: tuple[str, ...], spec: WindowSpec, trigger: Trigger, extras: int
-) -> Windows:
-    """Cut a dataset once per spec, however many folds, cells or trials ask for it."""
-    return cut_windows(dataset.recordings(positions), spec, trigger, extras)

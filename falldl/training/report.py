@@ -39,7 +39,8 @@ def write_report(run: Run, fold: Fold, history: list[Epoch]) -> None:
 def add_results(page: Page, name: str, run: Run, windows: Windows) -> None:
     found, threshold, is_fall = run.metrics[name], run.detector.threshold, windows.is_fall
     score = run.detector.score(windows.x, windows.info.person)
-    page.section(f"Scores on the {name} windows", "Intervals come from resampling whole subjects.")
+    alarm = metrics.alarms(score, threshold)
+    page.section(f"Scores on the {name} windows", f"The intervals are for new people, and {metrics.rest_on(found)}.")
     page.table(
         [
             {"score": key, "value": found[key], "95 % interval": interval(found["intervals"].get(key))}
@@ -50,8 +51,8 @@ def add_results(page: Page, name: str, run: Run, windows: Windows) -> None:
     for title, group in (("activity", windows.info.activity), ("subject", windows.info.subject)):
         page.section(f"Errors by {title}")
         labels = windows.info.dataset + " " + group if len(set(windows.info.dataset)) > 1 else group
-        page.table(metrics.errors_by(labels, is_fall, score >= threshold))
-    wrong = np.flatnonzero((score >= threshold) != is_fall)
+        page.table(metrics.errors_by(labels, is_fall, alarm))
+    wrong = np.flatnonzero(alarm != is_fall)
     worst = wrong[np.argsort(-np.abs(score[wrong] - threshold))][:WORST_SHOWN]
     page.section("Worst mistakes", "" if len(worst) else "None.")
     if len(worst):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from falldl.common.console import warn
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import check_format, read_json, write_bytes, write_json, write_text
 from falldl.common.recipes import to_yaml
@@ -17,9 +18,13 @@ from falldl.common.version import __version__
 from falldl.datasets.source import check_expansion
 from falldl.models.detector import Detector
 from falldl.models.registry import build
+from falldl.runtime.model import BUILTINS, ExportedModel
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config, load_config
 from falldl.training.folds import Fold, Folds
+from falldl.training.sources import alike_positions, candidates_per_hour
+from falldl.training.splits import KNOWING_THE_WEARER, SHARING_PEOPLE
+from falldl.training.starting import Start
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"  # written last: a folder that has it is whole
@@ -44,37 +49,61 @@ class Run:
     provenance: dict[str, Any]
 
     def fold(self) -> Fold:
-        """Cut the windows of the split that it was fitted on."""
-        folds = Folds(self.config.changed({"data.rate_hz": self.detector.spec.rate_hz}))
-        for name, content_hash in folds.data_hashes.items():
-            if content_hash != self.provenance["data_hashes"].get(name):
-                raise FalldlError(
-                    f"The dataset {name} has changed since {self.path} was fitted, so its split is lost. "
-                    f"Prepare the same files again, fit again, or test with --dataset {name}."
-                )
-        split, row_of = (
-            read_json(self.path / "split.json"),
-            dict(zip(folds.windows.info.trial[folds.trials], folds.trials)),
-        )
+        """Cut the windows of the split that it was fitted on, by the names of its trials."""
+        fitted_on = self.provenance["data_hashes"]
+        as_fitted = {
+            "data.rate_hz": self.detector.spec.rate_hz,
+            "data.position": self.provenance["positions"],
+            "data.support": [name for name in self.config.data.support if name in fitted_on],
+        }
+        folds = Folds(self.config.changed(as_fitted))
+        changed, split = self.changed_datasets(folds.data_hashes), read_json(self.path / "split.json")
+        row_of = dict(zip(folds.windows.info.trial[folds.trials], folds.trials))
         try:
-            return folds.fold("test", *(np.array([row_of[trial] for trial in split[part]], int) for part in PARTS))
+            fold = folds.fold("test", *(np.array([row_of[trial] for trial in split[part]], int) for part in PARTS))
         except (KeyError, TypeError) as error:
+            if changed:
+                raise self.lost_split(changed[0], "some of its trials are gone") from error
             raise FalldlError(f"{self.path / 'split.json'} does not match the run's data. Restore it.") from error
+        if changed and not self.has_the_same_people(fold):
+            raise self.lost_split(changed[0], "its trials belong to other people")
+        for name in changed:
+            warn(f"{name} has changed since {self.path} was fitted. The same trials are used, as they are now.")
+        return fold
+
+    def changed_datasets(self, data_hashes: Mapping[str, str]) -> list[str]:
+        return [name for name, found in data_hashes.items() if found != self.provenance["data_hashes"].get(name)]
+
+    def has_the_same_people(self, fold: Fold) -> bool:
+        return set(people_seen(fold)) <= set(self.provenance["people_seen"]) and (
+            self.config.data.split in SHARING_PEOPLE + KNOWING_THE_WEARER
+            or bool(self.config.data.test_dataset)
+            or not set(fold.test.info.person) & set(people_seen(fold))
+        )
+
+    def lost_split(self, dataset: str, reason: str) -> FalldlError:
+        return FalldlError(
+            f"The dataset {dataset} has changed since {self.path} was fitted, and {reason}. "
+            f"Prepare the same files again, fit again, or test with --dataset {dataset}."
+        )
 
 
-def describe(folds: Folds, fold: Fold) -> dict[str, Any]:
+def people_seen(fold: Fold) -> list[str]:
+    return sorted({p for part in (fold.train, fold.validation) for p in part.info.person[part.info.subject != ""]})
+
+
+def describe(folds: Folds, fold: Fold, detector: Detector) -> dict[str, Any]:
     """Record where a model came from. This travels into its ONNX files."""
     return {
         "model": folds.config.model["name"],
-        "datasets": folds.config.data.dataset,
+        "datasets": folds.config.data.dataset + folds.support,
         "positions": folds.positions,
         "seed": folds.config.seed_everything,
         "data_hashes": folds.data_hashes,
         "split_hash": fold.fingerprint(),
-        "people_seen": sorted(
-            {p for part in (fold.train, fold.validation) for p in part.info.person[part.info.subject != ""]}
-        ),
-        "caveats": folds.caveats,
+        "people_seen": people_seen(fold),
+        "caveats": folds.caveats + detector.caveats,
+        "candidates_per_hour": candidates_per_hour(folds.datasets.values(), alike_positions(folds.positions), detector),
         "versions": {"falldl": __version__} | {name: version(name) for name in LIBRARIES},
     }
 
@@ -121,6 +150,15 @@ def open_run(path: str | Path) -> Run:
             f"The weights of {path} are missing, damaged or of another model ({first_line(error)}). Fit it again."
         ) from error
     return Run(path, detector, read_json(path / "metrics.json"), config, provenance)
+
+
+def open_start(model: str | Path) -> Start:
+    """Open a MODEL for its weights."""
+    if model in BUILTINS or not Path(model).expanduser().is_dir():
+        exported = ExportedModel.load(model)
+        return Start(str(model), exported.provenance, graph=exported.content)
+    run = open_run(model)
+    return Start(str(model), run.provenance, arrays=run.detector.arrays())
 
 
 def read_arrays(path: Path) -> Mapping[str, np.ndarray]:

@@ -130,3 +130,4 @@ SPLITS = Registry[Protocol](
     },
 )
 SHARING_PEOPLE = ("random", "kfold", "adl_kfold", "effort")
+KNOWING_THE_WEARER = ("personal", "wearer")

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +21,13 @@ from falldl.datasets.windows import Windows, join
 from falldl.models.detector import Detector, Parts
 from falldl.models.network import Network
 from falldl.models.registry import build
-from falldl.runtime.events import threshold_for_budget
-from falldl.training.checkpoints import SafeCheckpoints, check_belongs
+from falldl.runtime.events import ensure_alarms, threshold_for_budget
+from falldl.training.checkpoints import SafeCheckpoints, check_belongs, epochs_in, read_checkpoint
 from falldl.training.config import Config
 from falldl.training.datamodule import WindowDataModule
-from falldl.training.folds import Fold, recordings_of
+from falldl.training.folds import Fold
+from falldl.training.sources import recordings_of
+from falldl.training.starting import Start
 
 Epoch = dict[str, float]
 
@@ -38,12 +40,16 @@ class Session:
         on_epoch: Called with the network and its figures after each epoch. What it raises ends the fit.
         checkpoint: Where to save the state after each epoch.
         resume: A checkpoint to go on from.
+        start: A model whose weights a new fit starts from.
+        origin: What the fit trains on. It is kept in the checkpoint, so that nothing else goes on from there.
         history: The figures of every epoch so far.
     """
 
     on_epoch: Callable[[Network, Epoch], None] = lambda network, epoch: None
     checkpoint: Path | None = None
     resume: Path | None = None
+    start: Start | None = None
+    origin: dict[str, Any] = field(default_factory=dict)
     history: list[Epoch] = field(default_factory=list)
 
 
@@ -59,11 +65,27 @@ def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> 
 
     deciding = fold.test if "threshold" in leaks else fold.validation
     scaling = join([fold.train, fold.validation, fold.test]) if "scaler" in leaks else None
-    detector.fit(Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything))
+    parts = Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything)
+    if config.data.drawn_windows and not isinstance(detector, Network):
+        fit_on_draws(detector, parts, config)
+    else:
+        detector.fit(parts)
     if detector.settings.threshold == "false_alarms":
         budget = detector.settings.false_alarms_per_hour
         detector.threshold = threshold_for_budget(detector, recordings_of(fold.validation), budget)
+    if isinstance(detector.settings.threshold, str):
+        detector.caveats = ensure_alarms(detector, deciding if deciding.is_fall.any() else fold.train)
+    detector.threshold = float(np.float32(detector.threshold))  # so that it decides alike in any precision
     return detector
+
+
+def fit_on_draws(detector: Detector, parts: Parts, config: Config) -> None:
+    """Give another kind of model what a network gets: balance, decoys, augmentation and hard non-falls."""
+    data, size = config.data, config.data.drawn_windows or len(parts.train)
+    module = WindowDataModule(parts.train, parts.validation, data, parts.seed)
+    detector.fit(replace(parts, train=module.drawn(size)))
+    if data.mine and not detector.one_class:
+        detector.fit(replace(parts, train=module.drawn(size, detector)))
 
 
 def train_network(network: Network, train: Windows, validation: Windows, config: Config, session: Session) -> None:
@@ -71,13 +93,18 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
     network.fall_share = data.fall_share
     epochs = Epochs(config, session)
     if session.resume:
-        check_belongs(session.resume, network)
+        checkpoint = read_checkpoint(session.resume)
+        check_belongs(session.resume, checkpoint, network)
+        data.first_epoch = epochs_in(checkpoint)
+    elif session.start:
+        session.start.load_into(network, train)
     # A lone process must not take a batch system's variables for those of a distributed fit.
     environment = [] if config.trainer.is_distributed else [LightningEnvironment()]
     with quiet_lightning():
         try:
             trainer = Trainer(
-                **config.trainer.model_dump(exclude={"patience", "keep", "enable_progress_bar"}),
+                **config.trainer.model_dump(exclude={"patience", "keep", "enable_progress_bar", "limit_train_batches"}),
+                limit_train_batches=whole_batches(config, data),
                 callbacks=[epochs],
                 plugins=[SafeCheckpoints(), *environment],
                 limit_val_batches=None if len(validation) else 0,
@@ -100,6 +127,14 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
         network.load_state_dict(epochs.best_weights)
 
 
+def whole_batches(config: Config, data: WindowDataModule) -> int | float | None:
+    """Raise a share of the batches that rounds to none, which Lightning refuses, to one batch."""
+    limit, devices = config.trainer.limit_train_batches, config.trainer.devices
+    processes = config.trainer.num_nodes * (devices if isinstance(devices, int) else 1)
+    batches = round((config.data.epoch_windows or len(data.train)) / config.data.batch_size / processes)
+    return 1 if isinstance(limit, float) and limit * batches < 1 else limit
+
+
 class Epochs(Callback):
     """Seeds each epoch, keeps the history and the best weights, stops early, and saves the state."""
 
@@ -118,6 +153,10 @@ class Epochs(Callback):
         seed = np.random.SeedSequence([self.config.seed_everything, trainer.current_epoch, trainer.global_rank])
         torch.manual_seed(int(seed.generate_state(1)[0]))
 
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if 0 < trainer.max_steps <= trainer.global_step:
+            trainer.should_stop = True  # which has the unfinished epoch validated like any other
+
     def on_train_epoch_end(self, trainer: Trainer, network: Any) -> None:
         if not (summary := network.epoch_summary()):
             return
@@ -130,7 +169,7 @@ class Epochs(Callback):
         self.session.on_epoch(network, epoch)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"history": self.session.history, "best_weights": self.best_weights}
+        return {"history": self.session.history, "best_weights": self.best_weights, "origin": self.session.origin}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.session.history[:], self.best_weights = state["history"], state["best_weights"]

@@ -33,9 +33,10 @@ def test_a_model_learns_reloads_and_exports(name, fitted, tmp_path):
     exported = falldl.load_model(tmp_path / "model.onnx")
     assert exported.score(windows.x) == pytest.approx(run.detector.score(windows.x), rel=2e-3, abs=2e-3)
     assert (exported.spec, exported.threshold, result["passed"]) == (run.detector.spec, run.detector.threshold, True)
+    assert exported.metadata.macs > 0
 
 
-@pytest.mark.parametrize("features", ["twelve", "selected", "statistical", "posture", "raw"])
+@pytest.mark.parametrize("features", ["twelve", "selected", "statistical", "posture", "motion", "raw"])
 def test_every_feature_set_runs_inside_the_graph(features, fitted, tmp_path):
     run = fitted(model="autoencoder", model__features=features, trainer__max_epochs=2)
     result = falldl.export_model(run.path, tmp_path, max_drop=1)

@@ -108,15 +108,18 @@ def test_an_alarm_counts_only_near_the_impact():
         spikes({50: 6, 700: 4}, activity=fall, segments=(Segment(450, 550, fall),)),
     ]
     found = events.event_scores(Height(), [events.replay(Height(), recording) for recording in recordings], 3)
-    assert [found[key] for key in ("tp", "fn", "fp", "false_alarms", "stray_alarms", "delay_max_s")] == [
-        2,
-        1,
-        1,
-        3,
-        1,
-        1.5,
-    ]
-    assert found["hours"] == pytest.approx(1 - 20 / 3600)
+    assert [found[key] for key in ("tp", "fn", "fp", "false_alarms", "delay_max_s")] == [2, 1, 1, 4, 1.5]
+    assert found["hours"] == pytest.approx(2 - 40 / 3600)
+
+
+def test_alarms_and_hours_away_from_a_labelled_impact_count_in_budgets_too():
+    heights = {100 * number: 3 + number / 10 for number in range(1, 11)}
+    labelled, unlabelled = (spikes(heights, activity=Activity("fall", True), impact_s=s) for s in (1000, None))
+    found = events.event_scores(Height(), [events.replay(Height(), labelled)], 3)
+    assert [found[key] for key in ("tp", "false_alarms", "stray_alarms", "precision")] == [1, 9, 0, 0.1]
+    assert events.threshold_for_budget(Height(), [labelled], 4.1) == pytest.approx(3.75)
+    found = events.event_scores(Height(), [events.replay(Height(), unlabelled)], 3)
+    assert [found[key] for key in ("tp", "false_alarms", "stray_alarms", "hours")] == [1, 0, 9, 0]
 
 
 def test_a_budget_gives_the_lowest_threshold_that_keeps_it():
@@ -129,7 +132,7 @@ def test_a_budget_gives_the_lowest_threshold_that_keeps_it():
 def test_stream_mode_and_a_budget_on_a_run(fitted, cli, tmp_path):
     run = fitted(model__threshold="false_alarms", model__false_alarms_per_hour=0)
     result = cli("test", run.path, "--mode", "stream", "--budget", 0, "--plot", tmp_path / "curve.png")
-    assert result["threshold"] == run.detector.threshold != 0.5 and result["hours"] > 0
+    assert np.float32(result["threshold"]) == run.detector.threshold != 0.5 and result["hours"] > 0
     rates = [point["false_alarms_per_hour"] for point in result["curve"]]
     assert rates == sorted(rates) and rates[-1] > 0 and (tmp_path / "curve.png").exists()
 

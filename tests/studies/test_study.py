@@ -12,6 +12,7 @@ import falldl
 from falldl.common.processes import Failure
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
+from falldl.studies.cell import Outcome
 from falldl.studies.statistics import compare
 from falldl.studies.workers import Workers
 from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
@@ -168,3 +169,28 @@ def test_statistics_pair_by_subject():
     assert (
         anova == pytest.approx(pair["tukey_p"]) == pytest.approx(stats.ttest_ind([*a.values()], [*b.values()]).pvalue)
     )
+
+
+def test_settings_are_chosen_within_each_fold(recipe, cli, tmp_path):
+    command = ("study", "--config", recipe({"grid": {"model.k": [1, 15]}}), "--model", "knn", "--out", tmp_path / "a")
+    cli(*command)
+    # Each setting now validates best in one fold and is perfect there. Over both folds, either is a coin's toss.
+    for own_fold, path in enumerate(sorted(tmp_path.glob("a/cells/*.npz"))):
+        outcome = Outcome.load(path)
+        rows = outcome.predictions
+        rows.score[:] = rows.is_fall == (rows.fold == own_fold)
+        for fold, note in enumerate(outcome.about["folds"]):
+            note["validation"]["gmean"] = 0.9 if fold == own_fold else 0.1
+        outcome.save(path)
+    result = cli(*command)
+    assert [row["gmean"] for row in result["summary"]] == [0.5, 0.5] and result["best"][0]["gmean"] == 1
+    assert sorted(result["best"][0]["settings"].split("; ")) == ["k=1", "k=15"]
+    assert (result["best"][0]["people"], result["best"][0]["falls"]) == (6, 36)
+    assert "no validation data to choose" in cli(*command, "--data.validation", 0, code=2)
+    assert len(cli(*command, "--data.validation", 0, "--data.leaks", "[threshold]")["best"]) == 1
+
+
+@pytest.mark.parametrize("verb", [("study",), ("tune", "--trials", 1), ("transfer", "--datasets", "tiny", "other")])
+def test_a_config_for_two_devices_runs_each_fit_on_one(verb, recipe, cli, tmp_path):
+    two = ("--trainer.devices", 2, "--trainer.strategy", "ddp", "--trainer.max_epochs", 1)
+    assert cli(*verb, "--config", recipe({}), "--out", tmp_path / "a", *two)["best"]

@@ -8,7 +8,8 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import falldl
 from falldl.models.registry import MODELS
-from falldl.training import folds
+from falldl.studies.tuning.trial import BehindTheMedian
+from falldl.training import folds, sources
 from falldl.training.config import load_config
 from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
 
@@ -25,11 +26,11 @@ def command(tmp_path):
 
 
 def test_a_sweep_starts_from_the_recipe_prunes_and_hands_over_to_fit(command, cli, tmp_path, monkeypatch):
-    specs, cut = [], folds.cut_windows
+    specs, cut = [], sources.cut_windows
     monkeypatch.setattr(
-        folds, "cut_windows", lambda recordings, spec, *rest: specs.append(spec) or cut(recordings, spec, *rest)
+        sources, "cut_windows", lambda recordings, spec, *rest: specs.append(spec) or cut(recordings, spec, *rest)
     )
-    folds.cached_windows.cache_clear()
+    sources.cached_windows.cache_clear()
     result = cli(*command(10))
     rows = read_csv(tmp_path / "sweep/trials.csv")
     assert (rows[0]["model.lr"], rows[0]["model.width"], rows[0]["data.rate_hz"]) == ("0.003", "8", "25.0")
@@ -98,3 +99,20 @@ def test_a_sweep_for_each_dataset(command, cli, tmp_path):
 def test_a_bad_space_is_refused_before_any_trial(command, cli):
     assert "Did you mean model.dropout" in cli(*command(2, **{"model.dropot": [0.1]}), code=2)
     assert "cannot search data.split" in cli(*command(2, **{"data.split": ["random"]}), code=2)
+
+
+def test_a_trial_is_pruned_on_its_present_score_and_not_its_best():
+    study = optuna.create_study(direction="maximize", pruner=BehindTheMedian())
+    for _ in range(2):
+        (trial := study.ask()).report(0.5, 1)
+        trial.report(0.8, 2)
+        study.tell(trial, 0.8)
+    (lucky := study.ask()).report(0.9, 1)
+    assert not lucky.should_prune()
+    lucky.report(0.6, 2)
+    assert lucky.should_prune()
+
+
+@pytest.mark.parametrize("model", ["forest", "gmm"])
+def test_a_budget_of_macs_binds_models_without_a_matrix_product(model, command, cli):
+    assert "over budget" in cli(*command(1, max_macs=20), "--model", model, code=2)

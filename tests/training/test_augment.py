@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 import torch
 
+import falldl
+from falldl.signals.features.sets import final_turn
 from falldl.training.augment import augment, rotations
 from falldl.training.config import Augment, load_config
 from falldl.training.datamodule import WindowDataModule
 from falldl.training.decoys import add_decoys
 from falldl.training.folds import Folds
-from tests.helpers import FAST
+from tests.helpers import FAST, small_recordings
 
 WINDOWS = torch.randn(64, 3, 51, generator=torch.Generator().manual_seed(0))
 EACH = {
@@ -82,3 +84,29 @@ def test_the_data_module_crops_from_a_config():
     loaders = (module.train_dataloader(), module.val_dataloader(), module.test_dataloader())
     windows = torch.cat([batch for loader in loaders for batch, _ in loader])
     assert windows.shape == (108, 1, 141) and torch.equal(windows.amax(2), windows[:, :, 70])
+
+
+def simulated(*names):
+    recordings = [r for r in small_recordings() if r.activity.name in names]
+    windows = falldl.cut_windows(recordings, falldl.WindowSpec(2.5, 25))
+    return torch.from_numpy(windows.x), torch.from_numpy(windows.is_fall)
+
+
+def test_a_jolt_adds_an_impact_to_activity_that_goes_on_and_to_nothing_else():
+    torch.manual_seed(0)
+    before, is_fall = simulated("walk", "sit", "fall_forward")
+    after, labels = add_decoys(before, is_fall, Augment(jolt=0.99), 25)
+    changed = (after != before).any(2).any(1)
+    assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[is_fall].any()
+    assert after[changed].norm(dim=1).amax(1).min() > 2 > before[changed].norm(dim=1).max()
+    assert torch.allclose(after[:, :, -25:], before[:, :, -25:], atol=1e-3)
+
+
+def test_a_fall_kept_upright_is_as_hard_and_turns_less():
+    torch.manual_seed(0)
+    before, is_fall = simulated("walk", "fall_forward")
+    after, labels = add_decoys(before, is_fall, Augment(upright=0.99), 25)
+    changed = (after != before).any(2).any(1)
+    assert torch.equal(labels, is_fall) and changed.any() and is_fall[changed].all()
+    assert torch.allclose(after.norm(dim=1), before.norm(dim=1), atol=1e-4)
+    assert (final_turn(after[changed], 25) < 0.55 * final_turn(before[changed], 25)).all()

@@ -7,20 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-import yaml
 
 import falldl
-from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
-
-
-def same_weights(a, b):
-    with np.load(a / "weights.npz") as first, np.load(b / "weights.npz") as second:
-        return all(np.array_equal(first[name], second[name]) for name in first)
-
-
-@pytest.fixture
-def recipe(tmp_path):
-    return write(tmp_path / "fast.yaml", yaml.safe_dump(FAST))
+from tests.helpers import FAST, read_csv, same_weights, small_recordings, start, wait_until, write
 
 
 def test_the_run_folder(fitted):
@@ -61,20 +50,6 @@ def test_nothing_is_overwritten_unless_asked(recipe, cli, tmp_path):
     assert cli(*command, tmp_path / "mon essai é", "--overwrite", "--model.width", 2)["parameters"] < 2000
     write(tmp_path / "config.yaml", "mine")
     assert "config.yaml of something else" in cli(*command, tmp_path, "--overwrite", code=2)
-
-
-def test_ckpt_path_gives_more_epochs(fitted, recipe, cli, tmp_path):
-    checkpoint = fitted().path / "last.ckpt"
-    assert (
-        cli("fit", "--config", recipe, "--out", tmp_path / "a", "--ckpt_path", checkpoint, "--trainer.max_epochs", 10)[
-            "epochs"
-        ]
-        == 10
-    )
-    assert read_csv(tmp_path / "a/history.csv")[:8] == read_csv(fitted().path / "history.csv")
-    assert "another model" in cli(
-        "fit", "--config", recipe, "--out", tmp_path / "b", "--ckpt_path", checkpoint, "--model.width", 3, code=2
-    )
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
@@ -148,7 +123,7 @@ def test_damaged_and_newer_runs_name_the_cause(fitted, cli, tmp_path):
     assert "not a finished run folder" in cli("test", tmp_path, code=2)
 
 
-def test_names_stay_text_and_changed_data_is_noticed(data, cli, tmp_path):
+def test_names_stay_text(data, tmp_path):
     names = {"walk": "<script>alert(1)</script>", "jog": "=1+1", "fall_forward": r"$\oops$ */"}
     odd = [
         replace(
@@ -166,8 +141,43 @@ def test_names_stay_text_and_changed_data_is_noticed(data, cli, tmp_path):
     assert "'=1+1" in {row["activity"] for row in rows} and all(row["subject"].startswith("'=") for row in rows)
     falldl.export_model(run.path, tmp_path / "out", format="c", max_drop=1)
     assert not any(word in path.read_text() for path in tmp_path.glob("out/c/*") for word in ("script", "=A", "oops"))
-    falldl.prepare("tiny", odd[1:])
-    assert "has changed since" in cli("test", run.path, code=2)
+
+
+def test_a_run_outlives_changes_to_its_dataset_that_keep_its_trials(data, cli, tmp_path, capsys):
+    falldl.prepare("tiny", recordings := small_recordings())
+    run = falldl.fit(FAST, tmp_path / "run", {"trainer.max_epochs": 1, "data.position": "all"})
+    relabelled = [replace(r, impact_s=5.0) if r.activity.is_fall else r for r in recordings]
+    newcomers = [replace(r, subject="new", name=f"new {r.name}", position="wrist") for r in small_recordings(7, 1)]
+    falldl.prepare("tiny", relabelled + newcomers)
+    assert falldl.evaluate(run.path)["falls"] == run.metrics["test"]["falls"]
+    assert "tiny has changed since" in capsys.readouterr().err
+    assert cli("export", run.path, "--max-drop", 1)["passed"]
+    falldl.prepare("tiny", recordings[1:])
+    assert "some of its trials are gone" in cli("test", run.path, code=2)
+    falldl.prepare("tiny", [replace(r, subject="one") for r in recordings])
+    assert "belong to other people" in cli("test", run.path, code=2)
+
+
+def test_a_failing_report_does_not_cost_the_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("falldl.reports.plots.learning_curves", lambda history: 1 / 0)
+    run = falldl.fit(FAST, tmp_path / "run", {"trainer.max_epochs": 1})
+    assert "report.html could not be written" in capsys.readouterr().err
+    assert falldl.evaluate(run.path)["tp"] == run.metrics["test"]["tp"]
+
+
+def test_a_rule_never_gives_a_detector_that_cannot_fire(tmp_path):
+    stump = {"model": "tree", "model.max_depth": 1, "model.threshold": "false_alarms", "model.false_alarms_per_hour": 0}
+    run = falldl.fit(FAST, tmp_path / "run", stump)
+    assert run.metrics["validation"]["tp"] and "which no fall reaches" in run.metrics["caveats"][0]
+
+
+def test_metrics_and_predictions_agree_on_a_tie(tmp_path):
+    fold = (first := falldl.fit(FAST, tmp_path / "a", {"model": "knn", "model.k": 10})).fold()
+    tied = next(round(score, 1) for score in first.detector.score(fold.test.x).tolist() if score < round(score, 1))
+    run = falldl.fit(FAST, tmp_path / "b", {"model": "knn", "model.k": 10, "model.threshold": tied})
+    rows, found = read_csv(run.path / "predictions.csv"), run.metrics["test"]
+    assert sum(row["alarm"] == "1" for row in rows) == found["tp"] + found["fp"]
+    assert all((float(row["score"]) >= run.metrics["threshold"]) == (row["alarm"] == "1") for row in rows)
 
 
 def test_divergence_is_one_message(recipe, cli, tmp_path):

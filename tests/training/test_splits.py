@@ -9,7 +9,7 @@ import falldl
 from falldl.datasets.windows import INFO
 from falldl.metrics import has_both_classes
 from falldl.training.config import Data, load_config
-from falldl.training.folds import Folds
+from falldl.training.folds import LEAKS, Folds
 from falldl.training.splits import SPLITS
 from falldl.training.trainer import fit_detector
 from tests.helpers import FAST, small_recordings
@@ -31,9 +31,8 @@ def trials(people):
             "",
             ("basic", "sporting")[k % 2] * (k >= falls),
             k < falls,
-            False,
-            False,
-            False,
+            *[False] * 4,
+            *(100, 0, 0),
         )
         for n, (falls, adls) in enumerate(people)
         for k in range(falls + adls)
@@ -100,8 +99,8 @@ def test_personal_and_generic_share_tests_and_training_sizes():
 
 
 @pytest.mark.parametrize("model", ["cnn4", "autoencoder", "oc_knn", "svm"])
-@pytest.mark.parametrize("leaks", [[], ["scaler", "threshold"]])
-def test_test_data_shapes_a_model_only_under_a_marked_leak(model, leaks):
+@pytest.mark.parametrize("leaks", [[], ["scaler"], ["threshold"]])
+def test_each_leak_lets_test_data_reach_its_own_part_and_no_other(model, leaks):
     config = load_config(
         FAST, {"model": model, "model.threshold": "gmean", "data.leaks": leaks, "trainer.max_epochs": 1}
     )
@@ -110,8 +109,17 @@ def test_test_data_shapes_a_model_only_under_a_marked_leak(model, leaks):
     first, second = (
         fit_detector(config, replace(fold, test=replace(fold.test, x=fold.test.x * gain))) for gain in (1, 3)
     )
-    same = first.threshold == second.threshold and np.array_equal(first.score(fold.train.x), second.score(fold.train.x))
-    assert same == (not leaks) == (not any("paper's protocol" in caveat for caveat in folds.caveats))
+    rescaled = leaks == ["scaler"] and model != "cnn4"  # which has no scaler
+    assert np.array_equal(first.score(fold.train.x), second.score(fold.train.x)) != rescaled
+    assert (first.threshold != second.threshold) == (rescaled or leaks == ["threshold"])
+    assert folds.caveats == [LEAKS[leak] for leak in leaks]
+
+
+@pytest.mark.parametrize(("split", "marked"), [("personal", True), ("wearer", True), ("generic", False)])
+def test_splits_that_know_the_wearer_say_so(split, marked):
+    assert (
+        any("wearer's own ADLs" in text for text in Folds(load_config(FAST, {"data.split": split})).caveats) == marked
+    )
 
 
 def test_a_dataset_without_subjects_says_so(data):

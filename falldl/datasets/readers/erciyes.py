@@ -66,4 +66,5 @@ READER = Reader(
     terms="CC BY 4.0",
     how_to_get="Download it from doi:10.24432/C52028 and unpack Tests.rar and the rar files inside it",
     tested_on="partial",
+    not_lying=("903", "905", "906", "909", "914", "916", "920"),
 )

@@ -48,5 +48,6 @@ READER = Reader(
     terms="CC BY 4.0",
     how_to_get="Download it from IEEE DataPort with a free login (doi:10.21227/bnya-mn34)",
     tested_on="complete",
+    not_lying=tuple(f"A{code}" for code in (102, 104, 106, 108, 110, 116, 118, 120, 122, 124, 126, 128, 135)),
     version=2,
 )

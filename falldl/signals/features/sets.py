@@ -1,6 +1,7 @@
 """The named feature sets. Each takes windows, their rate, and the axis that is vertical when upright."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from array_api_compat import array_namespace
@@ -101,12 +102,28 @@ def posture(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
     return [turn * unrest(-1, 1), turn * (unrest(-0.7, 0.7) - unrest(1, 2.5)).clip(0, 100), descent]
 
 
+def final_turn(windows: Array, rate_hz: float) -> Array:
+    """Measure the angle between the postures well before the peak and well after it, in radians."""
+    return angle(between(windows, rate_hz, -2.5, -1.5).mean(-1), between(windows, rate_hz, 1.5, 2.5).mean(-1))
+
+
+def motion(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+    """Describe the course of the SMV and of the posture around the peak, however the sensor is mounted."""
+    magnitude, before = norm(windows), between(windows, rate_hz, -2.5, -1.5).mean(-1)
+    columns = [STATISTICS[name](magnitude) for name in IANVS_STATISTICS] + posture(windows, rate_hz, up_axis)
+    for span in pairwise((-2.5, -1.5, -0.7, -0.15, 0.15, 0.7, 1.5, 2.5)):
+        part, turn = between(magnitude, rate_hz, *span), angle(before, between(windows, rate_hz, *span).mean(-1))
+        columns += [part.mean(-1), STATISTICS["std"](part), minimum(part), maximum(part), turn]
+    return columns
+
+
 FEATURE_SETS = {
     "bcdfgik": santoyo("BCDFGIK"),
     "twelve": santoyo("ABCDEFGHIJKL"),
     "selected": pool,
     "statistical": ianvs,
     "posture": posture,
+    "motion": motion,
 }
 
 

@@ -67,6 +67,7 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
             {"recipe": name}
             | {key: scores[key] for key in ("sensitivity", "specificity", "gmean")}
             | {"95 % interval of G": interval(scores["intervals"]["gmean"]), "f1": scores["f1"], "auc": scores["auc"]}
+            | {key: scores.get(key) for key in ("people", "falls")}
             for name, scores in result["test"].items()
             if scores
         ]

@@ -15,7 +15,18 @@ HALF_WIDTHS_S = [0.5, 1.0, 1.5, 2.0, 2.5]
 RATES_HZ = [20.0, 25.0, 50.0, 100.0]
 SECTIONS = ("data", "model", "trainer", "trigger")
 # These decide who is tested, so trials that differed in them could not be compared.
-FIXED = ("dataset", "position", "split", "folds", "validation", "test_dataset", "test_position", "test_effort", "leaks")
+FIXED = (
+    "dataset",
+    "support",
+    "position",
+    "split",
+    "folds",
+    "validation",
+    "test_dataset",
+    "test_position",
+    "test_effort",
+    "leaks",
+)
 
 
 class Tune(Section):

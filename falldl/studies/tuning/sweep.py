@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ from falldl.common.processes import Failure
 from falldl.common.recipes import differences, to_yaml
 from falldl.metrics import has_both_classes
 from falldl.runtime.model import window_scores
+from falldl.studies.plan import in_one_process
 from falldl.studies.tuning import report
 from falldl.studies.tuning.space import Tune, search_space
 from falldl.studies.tuning.trial import Sweep, run_trial
 from falldl.studies.workers import Workers
 from falldl.training.config import Config
-from falldl.training.folds import Folds, native_rate, open_datasets
+from falldl.training.folds import Folds
+from falldl.training.sources import native_rate, open_datasets, usual_rate
 from falldl.training.trainer import fit_detector
 
 FORMAT_VERSION = 1
@@ -36,15 +39,11 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
         raise FalldlError(
             "tune scores trials on falls and ADLs, and this data lacks one of them. Choose another dataset."
         )
-    space, own = search_space(config, settings, native_rate(list(folds.datasets.values()), folds.positions))
+    in_one_process(config)  # which warns now, and not in every worker
+    datasets = [folds.datasets[name] for name in config.data.dataset]
+    space, own = search_space(config, settings, native_rate(datasets, folds.positions))
     name = f"{config.model['name']}-{'+'.join(config.data.dataset)}"
     sweep = Sweep(config, settings, space, name, storage or str((out / JOURNAL).absolute()), folds.data_hashes)
-    identity = {
-        "config": config.to_recipe(),
-        "tune": settings.model_dump(exclude={"trials", "space", "prune"}),
-        "space": {key: report.describe(spread) for key, spread in space.items()},
-        "data": folds.data_hashes,
-    }
     with working_in(out, (MANIFEST,), (JOURNAL, "best.yaml", "trials.csv", "report.html")):
         earlier: dict[str, Any] = (
             read_json(out / MANIFEST) if (out / MANIFEST).exists() else {"format_version": FORMAT_VERSION}
@@ -52,7 +51,8 @@ def tune(config: Config, out: Path, workers: Workers, storage: str | None = None
         check_format(earlier.get("format_version"), FORMAT_VERSION, out / MANIFEST)
         write_json(out / MANIFEST, earlier)
         mend_journal(out / JOURNAL)
-        study = resume(sweep, identity, own)
+        sweep = as_begun(sweep, usual_rate(datasets, folds.positions))
+        study = resume(sweep, own)
         done = len(counted(study))
         note(f"{name}: {done} of {settings.trials} trials done")
         slots = range(len(study.trials), len(study.trials) + settings.trials - done)
@@ -86,8 +86,23 @@ def mend_journal(path: Path) -> None:
         os.truncate(path, content.rfind(b"\n") + 1)
 
 
-def resume(sweep: Sweep, identity: dict[str, Any], own: dict[str, Any]) -> optuna.Study:
-    study = sweep.open()
+def identify(sweep: Sweep) -> dict[str, Any]:
+    return {
+        "config": sweep.config.to_recipe(),
+        "tune": sweep.tune.model_dump(exclude={"trials", "space", "prune"}),
+        "space": {key: report.describe(spread) for key, spread in sweep.space.items()},
+        "data": sweep.data_hashes,
+    }
+
+
+def as_begun(sweep: Sweep, usual_hz: float) -> Sweep:
+    """Version 0.1.0 searched up to the usual rate, even where that shows the label. Its sweeps keep their space."""
+    wider = replace(sweep, space=search_space(sweep.config, sweep.tune, usual_hz)[0])
+    return wider if sweep.open().user_attrs.get("identity", {}).get("space") == identify(wider)["space"] else sweep
+
+
+def resume(sweep: Sweep, own: dict[str, Any]) -> optuna.Study:
+    study, identity = sweep.open(), identify(sweep)
     if (stored := study.user_attrs.get("identity")) is None:
         study.set_user_attr("identity", identity)
     elif changed := differences(stored, identity):
@@ -155,10 +170,10 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, tes
         "front": [t.number for t in study.best_trials] if sweep.tune.cost else [],
         "test": {name: tested.get(key) for name, key in keys.items()},
         "tested": tested,
-        "caveats": Folds(sweep.config).caveats,
+        "caveats": Folds(configs["tuned"]).caveats,
     }
 
 
 def test_once(config: Config) -> dict[str, Any]:
     fold = Folds(config)[0]
-    return window_scores(fit_detector(config, fold), fold.test)
+    return window_scores(fit_detector(in_one_process(config), fold), fold.test)

@@ -7,7 +7,7 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution
 from optuna.storages.journal import JournalFileBackend, JournalStorage
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from falldl import metrics
 from falldl.common.errors import FalldlError, first_line
@@ -16,14 +16,31 @@ from falldl.models.detector import Detector
 from falldl.models.network import Classifier, Network
 from falldl.models.registry import MODELS, build
 from falldl.studies.cell import check_same_data, pooled_scores, predict
+from falldl.studies.plan import in_one_process
 from falldl.studies.tuning.space import Tune
 from falldl.training.config import Config
 from falldl.training.folds import Fold, Folds
 from falldl.training.trainer import Epoch, Session, fit_detector
 
 TIE_BREAK = 1e-5  # the weight of the loss: less than one window's worth of any score
-STARTUP_TRIALS = 8
+STARTUP_TRIALS, LEAST_RIVALS = 8, 2
+WARM_UP = 0.25  # the share of each fold's epochs in which nothing is pruned
 METADATA_BYTES = 1500  # the provenance that a real export adds
+
+
+class BehindTheMedian(optuna.pruners.BasePruner):
+    """Prunes a trial whose score now is below the complete trials' median at the same fold and epoch.
+
+    Optuna's own median pruner takes a trial's best score so far, so one lucky epoch would carry it to the end.
+    """
+
+    def prune(self, study: optuna.Study, trial: FrozenTrial) -> bool:
+        step = trial.last_step
+        if step is None:
+            return False
+        complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        others = [other.intermediate_values[step] for other in complete if step in other.intermediate_values]
+        return len(others) >= LEAST_RIVALS and bool(trial.intermediate_values[step] < np.median(others))
 
 
 @dataclass(frozen=True)
@@ -37,15 +54,21 @@ class Sweep:
     storage: str  # a URL, or the path of a journal file
     data_hashes: dict[str, str]
 
+    @property
+    def longest(self) -> int:
+        """The most epochs that a trial may have, so that a step means the same fold and epoch in all."""
+        searched = self.space.get("trainer.max_epochs")
+        ends = getattr(searched, "choices", None) or [getattr(searched, "high", 0)]
+        return max(self.config.trainer.max_epochs, *ends)
+
     def open(self, seed: int = 0) -> optuna.Study:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        warm_up = self.config.trainer.max_epochs // 4 if issubclass(MODELS[self.config.model["name"]], Network) else 0
         try:
             return optuna.create_study(
                 study_name=self.name,
                 storage=self.storage if "://" in self.storage else JournalStorage(JournalFileBackend(self.storage)),
                 sampler=optuna.samplers.TPESampler(n_startup_trials=STARTUP_TRIALS, seed=seed % 2**32),
-                pruner=optuna.pruners.MedianPruner(n_startup_trials=2, n_warmup_steps=warm_up),
+                pruner=BehindTheMedian(),
                 directions=["maximize", "minimize"] if self.tune.cost else ["maximize"],
                 load_if_exists=True,
             )
@@ -73,13 +96,13 @@ def run_trial(job: tuple[Sweep, int]) -> None:
 class Objective:
     def __init__(self, sweep: Sweep, trial: optuna.Trial) -> None:
         self.sweep, self.tune, self.trial = sweep, sweep.tune, trial
-        self.config = sweep.config.changed(trial.params)
+        self.config = in_one_process(sweep.config.changed(trial.params))
         self.finished: list[np.recarray] = []
         self.epochs = 0
 
     def values(self) -> list[float]:
         folds = Folds(self.config)
-        check_same_data(folds, self.sweep.data_hashes)
+        check_same_data(folds.data_hashes, self.sweep.data_hashes)
         inner, costs = folds.inner(0, "subject_kfold", self.tune.folds), None
         try:
             for number, split in enumerate(inner):
@@ -101,9 +124,9 @@ class Objective:
     def watcher(self, fold: Fold, number: int) -> Any:
         def on_epoch(network: Network, epoch: Epoch) -> None:
             self.epochs += 1
-            if self.tune.prune and not self.tune.cost:
+            if self.tune.prune and not self.tune.cost and epoch["epoch"] > WARM_UP * self.config.trainer.max_epochs:
                 network.threshold = network.choose_threshold(fold.validation)
-                step = number * self.sweep.config.trainer.max_epochs + int(epoch["epoch"])
+                step = number * self.sweep.longest + int(epoch["epoch"])
                 self.report(step, [*self.finished, predict(network, fold.test, number)])
 
         return on_epoch
@@ -134,7 +157,7 @@ class Objective:
         if not wanted:
             return {}
         graph = to_onnx(detector, {})
-        costs = {"macs": count_macs(graph)}
+        costs = {"macs": count_macs(graph) + detector.steps()}
         if "bytes" in wanted:
             small = quantise(graph, calibration_windows(fold.train)) if isinstance(detector, Network) else graph
             costs["bytes"] = small.ByteSize() + METADATA_BYTES

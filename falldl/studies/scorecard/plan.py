@@ -1,0 +1,120 @@
+"""The fits of a scorecard: one for each model, seed and left-out dataset."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from falldl.common.errors import FalldlError, unknown
+from falldl.common.files import digest
+from falldl.common.recipes import override
+from falldl.datasets.cache import Dataset, choose_positions
+from falldl.datasets.prepare import load_dataset
+from falldl.datasets.registry import READERS
+from falldl.studies.plan import Cell, Study, label, plan
+from falldl.training.config import Config, Data
+from falldl.training.sources import alike_positions, at_hand, is_everyday, native_rate
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One training run, and the datasets that are streamed through it. It has seen none of them."""
+
+    config: Config
+    model: str
+    tests: tuple[str, ...]
+    positions: tuple[str, ...]
+
+    def key(self, data_hashes: Mapping[str, str]) -> str:
+        names = (*self.config.data.dataset, *self.tests)
+        return digest([self.config.key(), self.tests, self.positions, [data_hashes[name] for name in names]])
+
+    def __str__(self) -> str:
+        return f"{self.model} without {'+'.join(self.tests)}, seed {self.config.seed_everything}"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The datasets of a scorecard, and the part that each plays."""
+
+    datasets: dict[str, Dataset]
+    positions: list[str]
+    test_only: set[str]  # never trained on, and no source of a threshold
+    budget: float  # false alarms a day
+    skipped: list[str]
+
+    @property
+    def handling(self) -> set[str]:
+        return {name for name in self.datasets if name in READERS and READERS[name].handling}
+
+    @cached_property
+    def everyday(self) -> set[str]:
+        """The datasets whose alarms count as false alarms a day."""
+        return {name for name, dataset in self.datasets.items() if is_everyday(dataset)} - self.handling
+
+
+def find_scope(data: Data, study: Study) -> Scope:
+    named = list(dict.fromkeys(data.dataset + data.support + data.test_dataset + study.test_only))
+    opened = {name: load_dataset(name) for name in at_hand(named)}
+    skipped = [f"{name}: not prepared (falldl prepare {name} SOURCE)" for name in named if name not in opened]
+    if not opened:
+        raise FalldlError(f"The scorecard has nothing to run. Skipped: {'; '.join(skipped)}.")
+    positions = data.position or next(iter(opened.values())).positions[:1]
+    if "all" in positions:
+        positions = choose_positions(positions, list(opened.values()))
+    elif data.support or not data.position:
+        positions = alike_positions(positions)
+    datasets = {name: dataset for name, dataset in opened.items() if set(positions) & set(dataset.positions)}
+    skipped += [f"{name}: no recordings at the {' or '.join(positions)}" for name in opened if name not in datasets]
+    reserved = {name for name in datasets if name in READERS and READERS[name].test_only}
+    return Scope(datasets, positions, reserved | {*data.test_dataset, *study.test_only}, study.budget, skipped)
+
+
+def plan_scorecard(
+    recipe: Mapping[str, Any], overrides: Mapping[str, Any], datasets: Sequence[str], models: Sequence[str]
+) -> tuple[Scope, list[Fit]]:
+    """`datasets` replaces the recipe's own, and `models` picks among those of its study section."""
+    recipe = override(recipe, {"study.protocols": {}})
+    if datasets:
+        named = {"data.dataset": list(datasets), "data.support": [], "data.test_dataset": []}
+        test_only = [name for name in Study.parse(recipe["study"], "study.").test_only if name in datasets]
+        recipe = override(recipe, named | {"study.test_only": test_only})
+    own = plan(override(recipe, {"study.models": {}}), {k: v for k, v in overrides.items() if k != "study.models"})[0]
+    scope, cells = find_scope(own.config.data, own.study), plan(recipe, overrides)
+    for name in set(models) - {cell.model for cell in cells}:
+        raise unknown("model of this config", name, {cell.model for cell in cells})
+    fits = [fit for cell in cells if not models or cell.model in models for fit in leave_each_out(cell, scope)]
+    if not fits:
+        raise FalldlError(
+            "A scorecard needs falls to train on while another dataset is left out. Name more: --datasets A B"
+            + "".join(f". Skipped {reason}" for reason in scope.skipped)
+        )
+    return replace(scope, skipped=list(dict.fromkeys(scope.skipped))), fits
+
+
+def leave_each_out(cell: Cell, scope: Scope) -> list[Fit]:
+    """The datasets that a model never trains on share one fit."""
+    data = cell.config.data
+    positions = data.position if data.position and not data.support else scope.positions
+    trainable = [
+        name
+        for name in dict.fromkeys(data.dataset + data.support)
+        if name in scope.datasets and name not in scope.test_only and has_position(scope.datasets[name], positions)
+    ]
+    name = " ".join(filter(None, (cell.model, label(cell.variant))))
+    common = {"data.position": positions, "data.split": "none"}
+    common |= {f"data.{key}": [] for key in ("support", "test_dataset", "test_position", "leaks")}
+    rate = data.rate_hz or native_rate(list(scope.datasets.values()), scope.positions)
+    others, fits = tuple(dataset for dataset in scope.datasets if dataset not in trainable), []
+    for tests in filter(None, [others, *((dataset,) for dataset in trainable)]):
+        train = [dataset for dataset in trainable if dataset not in tests]
+        if all(is_everyday(scope.datasets[dataset]) for dataset in train):
+            scope.skipped.append(f"{name} on {'+'.join(tests)}: no other dataset has falls to train on")
+        else:
+            config = cell.config.changed(common | {"data.dataset": train, "data.rate_hz": rate})
+            fits.append(Fit(config, name, tests, tuple(scope.positions)))
+    return fits
+
+
+def has_position(dataset: Dataset, positions: Sequence[str]) -> bool:
+    return "all" in positions or bool(set(positions) & set(dataset.positions))

@@ -1,0 +1,86 @@
+"""Running a scorecard. Finished fits are kept, so the same command resumes, and another budget costs no training."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from falldl.common.console import note, warn
+from falldl.common.files import check_format, read_json, working_in, write_json
+from falldl.datasets.simulator import SIMULATED
+from falldl.studies.scorecard.plan import Fit, Scope, plan_scorecard
+from falldl.studies.scorecard.report import OUTPUTS, write_scorecard
+from falldl.studies.scorecard.streamed import FORMAT_VERSION, Result, Streamed, run_fit
+from falldl.studies.scorecard.tables import Card
+from falldl.studies.scorecard.thresholds import Thresholds
+from falldl.studies.study import compute
+from falldl.studies.workers import Workers
+from falldl.training.config import Recipe, load_recipe
+
+MANIFEST = "scorecard.json"
+CURVE_BUDGETS = (0.125, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96)
+SCRIPTED = "the hours without falls are scripted sessions, not free-living days, and the falls are acted"
+
+
+def scorecard(
+    config: Recipe,
+    out: Path,
+    overrides: Mapping[str, Any],
+    workers: Workers,
+    datasets: Sequence[str] = (),
+    models: Sequence[str] = (),
+) -> dict[str, Any]:
+    scope, fits = plan_scorecard(load_recipe(config), overrides, datasets, models)
+    for reason in scope.skipped:
+        warn(f"skipped {reason}")
+    hashes = {name: dataset.content_hash for name, dataset in scope.datasets.items()}
+    paths = [out / "cells" / f"{fit.key(hashes)}.npz" for fit in fits]
+    with working_in(out, (MANIFEST,), OUTPUTS):
+        if (out / MANIFEST).exists():
+            check_format(read_json(out / MANIFEST).get("format_version"), FORMAT_VERSION, out / MANIFEST)
+        listing = {path.stem: str(fit) for path, fit in zip(paths, fits)}
+        write_json(out / MANIFEST, {"format_version": FORMAT_VERSION, "cells": listing})
+        pending = {path: fit for path, fit in zip(paths, fits) if not Result.load(path)}
+        note(f"{len(fits)} fits, {len(fits) - len(pending)} of them already done")
+        failed = compute(run_fit, pending, hashes, workers)
+        cards = [Card(model, seeds, scope, scope.budget) for model, seeds in gather(fits, paths, scope).items()]
+        cards = [card for card in cards if card.names]
+        budgets = sorted({*CURVE_BUDGETS, scope.budget})
+        result = {
+            "out": str(out),
+            "cells": len(fits),
+            "computed": len(pending) - len(failed),
+            "skipped": scope.skipped,
+            "failed": failed,
+            "budget": scope.budget,
+            "caveats": caveats(cards, scope),
+            "summary": [card.summary() for card in cards],
+            "datasets": [row for card in cards for row in card.sources()],
+            "kinds": [row for card in cards for row in card.kinds()],
+            "curve": [Card(card.model, card.seeds, scope, budget).point() for card in cards for budget in budgets],
+        }
+        write_scorecard(out, result, cards)
+    return result
+
+
+def gather(fits: list[Fit], paths: list[Path], scope: Scope) -> dict[str, list[Thresholds]]:
+    """Put each model's and seed's left-out datasets together."""
+    streamed: dict[str, dict[int, dict[str, Streamed]]] = defaultdict(lambda: defaultdict(dict))
+    for fit, path in zip(fits, paths):
+        if result := Result.load(path):
+            streamed[fit.model][fit.config.seed_everything] |= result.datasets
+    sources = scope.everyday - scope.test_only
+    return {model: [Thresholds(seen, sources) for seen in seeds.values()] for model, seeds in streamed.items()}
+
+
+def caveats(cards: list[Card], scope: Scope) -> list[str]:
+    found = [SIMULATED] if "simulated" in scope.datasets else []
+    found.append(SCRIPTED if scope.everyday else "no dataset is without falls, so there are no false alarms a day")
+    for card in cards:
+        if own := [name for name in card.names if not card.seeds[0].others(name)]:
+            found.append(
+                f"no other everyday set could set a threshold for {', '.join(own)}, so the recipe's own is used"
+            )
+        if missing := [name for name in scope.datasets if name not in card.names]:
+            found.append(f"{card.model} has no result for {', '.join(missing)}, so its means are over the rest")
+    return list(dict.fromkeys(found))

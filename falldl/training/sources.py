@@ -1,0 +1,93 @@
+"""The datasets that a config names: opening them, their common rate, and their windows."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from falldl.datasets.cache import Dataset
+from falldl.datasets.cues import safe_rate
+from falldl.datasets.prepare import is_available, known_names, load_dataset
+from falldl.datasets.recording import Recording
+from falldl.datasets.registry import READERS
+from falldl.datasets.windows import Extras, Windows, cut_windows, trial_name
+from falldl.runtime.model import BUILTINS, Scorer
+from falldl.runtime.stream import Scanner
+from falldl.signals.trigger import Trigger
+from falldl.signals.windows import WindowSpec
+from falldl.training.config import Config
+
+
+def open_datasets(config: Config) -> dict[str, Dataset]:
+    return {name: load_dataset(name) for name in dataset_names(config)}
+
+
+def dataset_names(config: Config) -> list[str]:
+    """List a config's datasets, and those of its supporting ones that are at hand."""
+    data = config.data
+    return list(dict.fromkeys(data.dataset + data.test_dataset + at_hand(data.support)))
+
+
+def at_hand(names: Sequence[str]) -> list[str]:
+    """Leave out the known datasets that are not prepared. A misspelt name stays, to be refused when it is opened."""
+    return [name for name in names if is_available(name) or name not in known_names()]
+
+
+def alike_positions(positions: Sequence[str]) -> list[str]:
+    """Add the positions that a sensor at these can learn from: the trunk and the pocket go together."""
+    groups = (group for group in BUILTINS.values() if set(group) & set(positions))
+    return list(dict.fromkeys([*positions, *(position for group in groups for position in group)]))
+
+
+def usual_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:
+    """Take the usual rate of the slowest sensor, so that no signal is invented."""
+    medians = [(float(np.median(rates)), len(set(rates)) == 1) for _, rates in trial_rates(datasets, positions)]
+    return min(rate if exact else float(round(rate)) for rate, exact in medians)
+
+
+def native_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:
+    """Take the usual rate, or a lower one if that would show which class was recorded more slowly."""
+    usual = usual_rate(datasets, positions)
+    return min(safe_rate(is_fall, rates, usual) for is_fall, rates in trial_rates(datasets, positions))
+
+
+def trial_rates(datasets: Sequence[Dataset], positions: Sequence[str]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for dataset in datasets:
+        for position in positions:
+            if entries := [entry for entry in dataset.index if entry["position"] == position]:
+                is_fall = np.array([entry["activity"]["is_fall"] for entry in entries])
+                yield is_fall, np.array([entry["rate_hz"] for entry in entries])
+
+
+@lru_cache(maxsize=48)
+def cached_windows(
+    dataset: Dataset, positions: tuple[str, ...], spec: WindowSpec, trigger: Trigger, extras: Extras
+) -> Windows:
+    """Cut a dataset once per spec, however many folds, cells or trials ask for it."""
+    return cut_windows(dataset.recordings(positions), spec, trigger, extras)
+
+
+def recordings_of(windows: Windows) -> Iterator[Recording]:
+    """Read the recordings that lie wholly in a part of a split."""
+    trials = set(windows.info.trial)
+    for name in np.unique(windows.info.dataset):
+        for recording in load_dataset(name).recordings(list(np.unique(windows.info.position))):
+            if all(trial_name(recording, number + 1) in trials for number in range(len(recording.trials))):
+                yield recording
+
+
+def candidates_per_hour(datasets: Iterable[Dataset], positions: Sequence[str], model: Scorer) -> float | None:
+    """Measure how often the trigger fires in the datasets without falls. That decides a device's battery life."""
+    candidates, seconds = 0, 0.0
+    for dataset in filter(is_everyday, datasets):
+        for recording in dataset.recordings(positions):
+            scanner = Scanner(model.spec, model.trigger, recording.rate_hz)
+            candidates += len(scanner.push(recording.samples) + scanner.flush())
+            seconds += recording.seconds
+    return round(3600 * candidates / seconds, 1) if seconds else None
+
+
+def is_everyday(dataset: Dataset) -> bool:
+    """Whether it is unbroken activity without falls."""
+    snippets = dataset.name in READERS and READERS[dataset.name].snippets
+    return not snippets and not any(counts["falls"] for counts in dataset.counts().values())
