@@ -1,27 +1,27 @@
-# The model shipped as `builtin`: portable.yaml with more decoys and a false-alarm budget.
-# It has no test subjects, since other datasets test it.
-# Rebuild it with: make builtin
+# The model shipped as `builtin`, for the trunk and the pocket. Rebuild it with: make builtin
+# It has no test subjects: `falldl scorecard --config builtin.yaml` tests its recipe, beside the peers below.
 seed_everything: 0
 data:
-  dataset: [sisfall, fallalld]
+  dataset: [sisfall, fallalld, umafall, tfall, erciyes, dsads, motionsense, selfback]
+  position: [waist, chest, neck, thigh, pocket]
   half_width_s: 2.5
   rate_hz: 25
-  position: waist
   split: none
-  validation: 0.2
-  min_turn_deg: 40
-  trigger_negatives: 3
-  balance: activities
-  epoch_windows: 8192
-  batch_size: 128
+  validation: 0
+  trigger_negatives: all
+  even_padding: false  # cut_off does that job here, without cutting a quarter of the falls short
+  balance: sources
+  mine: 0.5
+  epoch_windows: 32768
+  drawn_windows: 16384
+  batch_size: 96
   augment:
     rotate_deg: 180
     gain: 0.1
     offset_g: 0.05
     cut_off: 0.03
-    soften: 0.1
-    reverse: 0.05
-    handle: 0.25
+    jolt: 0.3
+    upright: 0.15
     clip_g: [2, 4, 8, 16]
     warp: 0.1
     shift_s: 0.4
@@ -29,10 +29,30 @@ data:
     noise_g: 0.04
 model:
   name: portable
+  width: 16
   lr: 1e-2
   weight_decay: 0.05
-  threshold: false_alarms
-  false_alarms_per_hour: 1
 trainer:
-  max_epochs: 40
+  max_epochs: 5
   keep: last
+study:
+  budget: 1.5
+  test_only: [urfall, hapt, harlab]
+  models:
+    builtin:
+      grid: {seed_everything: [0, 1, 2]}
+    cnn4:
+      model: {name: cnn4, lr: 1e-2, weight_decay: 0.05}
+    forest:
+      model: {name: forest, features: motion, max_depth: 16, max_features: 0.15}
+    rule:
+      model.name: rule
+    version 0.1.0:  # two laboratories, made-up decoys, and no everyday activity
+      data: {dataset: [sisfall, fallalld], position: waist, validation: 0.2, min_turn_deg: 40, trigger_negatives: 3}
+      data.augment: {soften: 0.1, reverse: 0.05, handle: 0.25, jolt: 0, upright: 0}
+      data.balance: activities
+      data.mine: 0
+      data.epoch_windows: 8192
+      data.batch_size: 128
+      model.width: 12
+      trainer.max_epochs: 40

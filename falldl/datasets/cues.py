@@ -90,7 +90,7 @@ def with_even_padding(train: Windows, seed: int) -> Windows:
     info, rng, evened = train.info, np.random.default_rng(seed), train
     steps = np.arange(train.spec.shape[1])
     for _, chosen in sources(info):
-        if not padding_tells(info[chosen].view(np.recarray)):
+        if not padding_tells(info[chosen & ~info.extra].view(np.recarray)):
             continue
         evened = replace(train, x=train.x.copy(), info=info.copy()) if evened is train else evened
         for side in (info.is_fall, ~info.is_fall):

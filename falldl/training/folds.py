@@ -44,7 +44,10 @@ class Folds:
         if shared := set(data.dataset) & set(data.test_dataset):
             raise FalldlError(f"{shared.pop()} is in both data.dataset and data.test_dataset. Keep it in one.")
         self.positions = choose_positions(data.position, sources)
-        self.test_positions = choose_positions(data.test_position or self.positions, targets or sources)
+        # Of several datasets, some may be there only to train.
+        asked = data.test_position or self.positions
+        tested = targets or [source for source in sources if set(asked) & set(source.positions)] or sources
+        self.test_positions = choose_positions(asked, tested)
         rate = data.rate_hz or native_rate(sources, self.positions)
         self.spec = WindowSpec(data.half_width_s, rate, data.channels, data.resampler)
         if not self.spec.half:

@@ -37,7 +37,8 @@ class Fit:
 class Scope:
     """The datasets of a scorecard, and the part that each plays."""
 
-    datasets: dict[str, Dataset]
+    datasets: dict[str, Dataset]  # those that are tested
+    training_only: dict[str, Dataset]  # which lack the tested positions
     positions: list[str]
     test_only: set[str]  # never trained on, and no source of a threshold
     budget: float  # false alarms a day
@@ -59,15 +60,17 @@ def find_scope(data: Data, study: Study) -> Scope:
     skipped = [f"{name}: not prepared (falldl prepare {name} SOURCE)" for name in named if name not in opened]
     if not opened:
         raise FalldlError(f"The scorecard has nothing to run. Skipped: {'; '.join(skipped)}.")
-    positions = data.position or next(iter(opened.values())).positions[:1]
+    positions = data.test_position or data.position or next(iter(opened.values())).positions[:1]
     if "all" in positions:
         positions = choose_positions(positions, list(opened.values()))
-    elif data.support or not data.position:
+    elif not data.test_position and (data.support or not data.position):
         positions = alike_positions(positions)
-    datasets = {name: dataset for name, dataset in opened.items() if set(positions) & set(dataset.positions)}
-    skipped += [f"{name}: no recordings at the {' or '.join(positions)}" for name in opened if name not in datasets]
-    reserved = {name for name in datasets if name in READERS and READERS[name].test_only}
-    return Scope(datasets, positions, reserved | {*data.test_dataset, *study.test_only}, study.budget, skipped)
+    tested = {name: dataset for name, dataset in opened.items() if has_position(dataset, positions)}
+    others = {name: dataset for name, dataset in opened.items() if name not in tested}
+    unused = [name for name, dataset in others.items() if not has_position(dataset, data.position)]
+    skipped += [f"{name}: no recordings at the {' or '.join(positions)}" for name in unused]
+    reserved = {name for name in opened if name in READERS and READERS[name].test_only}
+    return Scope(tested, others, positions, reserved | {*data.test_dataset, *study.test_only}, study.budget, skipped)
 
 
 def plan_scorecard(
@@ -94,21 +97,21 @@ def plan_scorecard(
 
 def leave_each_out(cell: Cell, scope: Scope) -> list[Fit]:
     """The datasets that a model never trains on share one fit."""
-    data = cell.config.data
+    data, opened = cell.config.data, scope.datasets | scope.training_only
     positions = data.position if data.position and not data.support else scope.positions
     trainable = [
         name
         for name in dict.fromkeys(data.dataset + data.support)
-        if name in scope.datasets and name not in scope.test_only and has_position(scope.datasets[name], positions)
+        if name in opened and name not in scope.test_only and has_position(opened[name], positions)
     ]
     name = " ".join(filter(None, (cell.model, label(cell.variant))))
     common = {"data.position": positions, "data.split": "none"}
-    common |= {f"data.{key}": [] for key in ("support", "test_dataset", "test_position", "leaks")}
+    common |= {f"data.{key}": [] for key in ("support", "test_dataset", "leaks")}
     rate = data.rate_hz or native_rate(list(scope.datasets.values()), scope.positions)
     others, fits = tuple(dataset for dataset in scope.datasets if dataset not in trainable), []
-    for tests in filter(None, [others, *((dataset,) for dataset in trainable)]):
+    for tests in filter(None, [others, *((dataset,) for dataset in trainable if dataset in scope.datasets)]):
         train = [dataset for dataset in trainable if dataset not in tests]
-        if all(is_everyday(scope.datasets[dataset]) for dataset in train):
+        if all(is_everyday(opened[dataset]) for dataset in train):
             scope.skipped.append(f"{name} on {'+'.join(tests)}: no other dataset has falls to train on")
         else:
             config = cell.config.changed(common | {"data.dataset": train, "data.rate_hz": rate})

@@ -33,7 +33,7 @@ def scorecard(
     scope, fits = plan_scorecard(load_recipe(config), overrides, datasets, models)
     for reason in scope.skipped:
         warn(f"skipped {reason}")
-    hashes = {name: dataset.content_hash for name, dataset in scope.datasets.items()}
+    hashes = {name: dataset.content_hash for name, dataset in (scope.datasets | scope.training_only).items()}
     paths = [out / "cells" / f"{fit.key(hashes)}.npz" for fit in fits]
     with working_in(out, (MANIFEST,), OUTPUTS):
         if (out / MANIFEST).exists():
