@@ -5,11 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from falldl.common.threads import prefetched
 from falldl.files.reading import Chunk
 from falldl.files.sensor_file import SensorFile
 from falldl.runtime.aftermath import CONFIRMED
 from falldl.runtime.model import Scorer
 from falldl.runtime.stream import Alarm, Stream
+from falldl.signals.clock.drift import Drift
 
 Event = dict[str, Any]  # time_s, score, time and after
 
@@ -27,7 +29,8 @@ class Detection:
 
     def __init__(self, file: SensorFile, model: Scorer, observer: Observer | None = None) -> None:
         self.file, self.stream, self.observer = file, Stream(model, file.rate_hz), observer
-        self.events: dict[float, Event] = {}
+        self.events: dict[float, Event] = {}  # by the stream's time
+        self.drift = Drift(file.rate_hz) if file.clock and file.reading.rate_hz else None
         self.stream.scanner.listener = self.hear
 
     def hear(self, start_s: float, samples: np.ndarray) -> None:
@@ -36,14 +39,27 @@ class Detection:
             self.observer.hear(start_s, samples)
 
     def __iter__(self) -> Iterator[tuple[Chunk | None, list[Event], list[Event]]]:
-        for chunk in self.file:
-            self.stream.scanner.follow_rate(self.file.rate_hz)
-            yield chunk, *self.record(self.stream.push(*chunk), ended=False)
+        for chunk, times, rate_hz in self.chunks() if self.file.is_live else prefetched(self.chunks()):
+            self.stream.scanner.follow_rate(rate_hz)
+            yield chunk, *self.record(self.stream.push(chunk[0], times), ended=False)
         yield None, *self.record(self.stream.flush(), ended=True)
+
+    def chunks(self) -> Iterator[tuple[Chunk, np.ndarray | None, float]]:
+        """Give each chunk with the times and the rate that the stream is to see."""
+        for samples, times in self.file:
+            if self.drift and times is not None:
+                yield (samples, times), self.drift.nominal(times), self.drift.rate_hz
+            else:
+                yield (samples, times), times, self.file.rate_hz
+
+    def true(self, stream_s: Any) -> Any:
+        """Turn the stream's time into seconds since the first sample."""
+        return self.drift.true(stream_s) if self.drift else stream_s
 
     def record(self, alarms: list[Alarm], ended: bool) -> tuple[list[Event], list[Event]]:
         for alarm in alarms:
-            self.events[alarm.time_s] = alarm._asdict() | {"time": self.time_at(alarm.time_s), "after": None}
+            time_s = float(self.true(alarm.time_s))
+            self.events[alarm.time_s] = {"time_s": time_s, "score": alarm.score, "time": self.time_at(time_s), "after": None}
         for verdict in (verdicts := self.stream.verdicts()):
             self.events[verdict.time_s]["after"] = verdict.after
         if self.observer:
@@ -56,9 +72,10 @@ class Detection:
 
     def result(self) -> dict[str, Any]:
         # A later row may have settled whether dates have the day or the month first.
-        events = [event | {"time": self.time_at(time_s)} for time_s, event in self.events.items()]
+        events = [event | {"time": self.time_at(event["time_s"])} for event in self.events.values()]
         found = {"rate_hz": self.file.rate_hz, "events": events, "inferred": self.file.inferred}
-        return self.stream.quality() | found | {"repairs": self.file.repairs}
+        quality = self.stream.quality()
+        return quality | {"seconds": float(self.true(quality["seconds"]))} | found | {"repairs": self.file.repairs}
 
     def doubts(self) -> list[str]:
         """List what may have hidden a fall."""

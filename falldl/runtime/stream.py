@@ -146,14 +146,18 @@ class Scanner:
         if len(times) != rows or not np.isfinite(times).all():
             raise FalldlError(f"{rows} samples need {rows} finite times, in seconds.")
         self.origin = float(times[0]) if self.origin is None else self.origin
-        return times - self.origin
+        return times - self.origin if self.origin else times
 
     def count_losses(self, good_times: np.ndarray, rows: int) -> None:
         self.lost_samples += rows - len(good_times)
-        steps = np.diff(good_times, prepend=self.latest_good)
-        holes = steps[(steps > grid.longest_bridge(self.rate_hz)) & (steps < np.inf)]
-        self.gaps, self.gap_seconds = self.gaps + len(holes), self.gap_seconds + float(holes.sum())
-        self.latest_good = good_times[-1] if len(good_times) else self.latest_good
+        if not len(good_times):
+            return
+        longest_s = grid.longest_bridge(self.rate_hz)
+        after = grid.holes(good_times, longest_s)
+        holes = (good_times[after + 1] - good_times[after]).tolist()
+        holes += [step] if longest_s < (step := float(good_times[0] - self.latest_good)) < np.inf else []
+        self.gaps, self.gap_seconds = self.gaps + len(holes), self.gap_seconds + sum(holes)
+        self.latest_good = good_times[-1]
 
     def feed(self, tick: int, samples: np.ndarray) -> list[Peak]:
         if not len(samples):

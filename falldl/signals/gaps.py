@@ -69,16 +69,16 @@ class Regridder:
         if not len(times):
             return
         resumed, times = len(self.times), times - self.zero_s if self.zero_s else times
-        times, samples = np.concatenate([self.times, times]), np.concatenate([self.samples, samples])
+        times, samples = np.concatenate([self.times, times]), np.concatenate([self.samples.T, samples.T], axis=1).T
         self.times, self.samples = times[-1:], samples[-1:]
-        restarts = np.flatnonzero(np.diff(times) > RESTART_S) + 1
+        restarts = grid.holes(times, RESTART_S) + 1
         for start, stop in zip(np.r_[0, restarts], np.r_[restarts, len(times)]):
             if start or not resumed:
                 self.tick = max(self.tick, int(np.ceil(times[start] * self.rate_hz - 1e-4)))
             end = max(self.tick, grid.ticks_until(times[stop - 1] - 2e-4 / self.rate_hz, self.rate_hz))
             for first in range(self.tick, end, MAX_TICKS):
-                ticks = np.arange(first, min(first + MAX_TICKS, end)) / self.rate_hz
-                yield first, grid.interpolate(times[start:stop], samples[start:stop], ticks, self.rate_hz)
+                ticks = np.arange(first, min(first + MAX_TICKS, end), dtype=float) / self.rate_hz
+                yield first, grid.read_off(times[start:stop], samples[start:stop], ticks, self.rate_hz)
             self.tick = end
 
     def flush(self) -> Iterator[tuple[int, np.ndarray]]:

@@ -3,13 +3,15 @@
 import numpy as np
 
 MAX_BRIDGE_S = 0.5  # a shorter hole is interpolated
+ON_TICK = 1e-6  # of a period
 MAX_SAMPLE_G = 1000.0
 
 
 def usable(samples: np.ndarray) -> np.ndarray:
     """Mark the rows that are measurements. Loggers write NaN or all zeros for a lost packet."""
-    x, y, z = np.abs(samples).T
-    total = x + y + z
+    total = np.abs(samples[:, 0])
+    total += np.abs(samples[:, 1])
+    total += np.abs(samples[:, 2])
     return (total > 0) & (total < MAX_SAMPLE_G)
 
 
@@ -29,7 +31,16 @@ def mean_rate(times: np.ndarray) -> float:
 
 def rising(times: np.ndarray, after: float = -np.inf) -> np.ndarray:
     """Mark the samples whose time exceeds every earlier one."""
+    if len(times) and times[0] > after and (times[1:] > times[:-1]).all():
+        return np.ones(len(times), bool)
     return times > np.maximum.accumulate(np.r_[after, times[:-1]])
+
+
+def holes(times: np.ndarray, longest_s: float) -> np.ndarray:
+    """Find the rows of rising times that a longer step follows. Every eighth row mostly shows that there is none."""
+    if (np.diff(times[::8], append=times[-1:]) <= longest_s).all():
+        return np.empty(0, int)
+    return np.flatnonzero(np.diff(times) > longest_s)
 
 
 def interpolate(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -37,9 +48,20 @@ def interpolate(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_
     grid = np.empty((len(ticks), 3), np.float32)
     for axis in range(3):
         grid[:, axis] = np.interp(ticks, times, samples[:, axis])
-    for gap in np.flatnonzero(np.diff(times) > longest_bridge(rate_hz)):
+    for gap in holes(times, longest_bridge(rate_hz)):
         grid[np.searchsorted(ticks, times[gap] + 1e-6) : np.searchsorted(ticks, times[gap + 1] - 1e-6)] = np.nan
     return grid
+
+
+def read_off(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Like `interpolate`, but samples that lie on the ticks already are taken as they are."""
+    tolerance = ON_TICK / rate_hz
+    rows = slice(first := int(np.searchsorted(times, ticks[0] - tolerance)), first + len(ticks))
+    if len(times[rows]) == len(ticks) and abs(times[rows][-1] - ticks[-1]) < tolerance:
+        misses = times[rows] - ticks
+        if max(misses.max(), -misses.min()) < tolerance:
+            return samples[rows]
+    return interpolate(times, samples, ticks, rate_hz)
 
 
 def longest_bridge(rate_hz: float) -> float:

@@ -18,7 +18,6 @@ FIELDS = {
     "packing": ("u1", 25),
     "stamped_row": ("<i2", 26),
     "rows": ("<u2", 28),
-    "packed": (("<u4", 120), 30),
     "plain": (("<i2", 240), 30),
     "words": (("<u2", 256), 0),
 }
@@ -80,7 +79,7 @@ class Axivity(Reading):
     def decode(self, blocks: np.ndarray) -> np.ndarray:
         """Give (3, blocks, rows) in g."""
         if self.packing == 0x30:
-            return unpack(np.ascontiguousarray(blocks["packed"]))
+            return unpack(np.ascontiguousarray(blocks["plain"]).view("<u4"))
         axes, rows = self.packing >> 4, ROWS_OF_PACKING[self.packing]
         first = 0 if axes == 3 else 3  # a gyroscope comes first
         counts = blocks["plain"][:, : axes * rows].reshape(-1, rows, axes)[:, :, first : first + 3]

@@ -1,5 +1,6 @@
 """What a reviewer needs of one recording: when it was worn and how much it moved, and the signal around each alarm."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -60,16 +61,17 @@ class Overview:
             excerpt[inside] = samples[rows[inside]]
         return [[None if value != value else round(100 * value) for value in axis] for axis in excerpt.T.tolist()]
 
-    def summary(self, seconds: float, since_midnight_s: float) -> dict[str, Any]:
+    def summary(self, seconds: float, since_midnight_s: float, true_time: Callable[[Any], Any]) -> dict[str, Any]:
         """Give the hours worn, and a timeline: for each day with data, its movement in mg bin by bin."""
         sums = np.hstack([np.empty((6, 0)), *self.sums])
         worn = ~off_body(sums)
+        starts, ends = true_time(sums[0]), true_time(sums[0] + sums[1] / self.spec.rate_hz)
         is_short = seconds <= SHORT_S
         bin_s, bins = (
             (max(1.0, np.ceil(seconds / SHORT_BINS)), SHORT_BINS) if is_short else (DAY_BIN_S, 86_400 // DAY_BIN_S)
         )
         shift_s = 0 if is_short else since_midnight_s
-        places, place = np.unique((sums[0] + shift_s) // bin_s, return_inverse=True)
+        places, place = np.unique((starts + shift_s) // bin_s, return_inverse=True)
         movement = np.bincount(place, deviation(sums) * sums[1]) / np.bincount(place, sums[1])
         levels = np.where(np.bincount(place, worn) > np.bincount(place) / 2, np.rint(1000 * movement), NOT_WORN)
         bins = int(np.ceil(seconds / bin_s)) if is_short else bins
@@ -78,7 +80,7 @@ class Overview:
             if not (is_short and at >= bins):
                 days.setdefault(at // bins, [NO_DATA] * bins)[at % bins] = level
         timeline = {"bin_s": bin_s, "shift_s": shift_s, "is_short": is_short, "days": list(days.items())}
-        return {"hours_worn": min(seconds, sums[1, worn].sum() / self.spec.rate_hz) / 3600, "timeline": timeline}
+        return {"hours_worn": min(seconds, (ends - starts)[worn].sum()) / 3600, "timeline": timeline}
 
 
 def deviation(sums: np.ndarray) -> np.ndarray:

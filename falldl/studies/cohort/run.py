@@ -142,10 +142,10 @@ def examine(detector: Detector, path: Path) -> Result:
     since_midnight_s = (
         (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds() if start else 0
     )
-    for event in result["events"]:
-        event["signal"] = overview.excerpts[event["time_s"]]
+    for event, stream_s in zip(result["events"], detection.events):
+        event["signal"] = overview.excerpts[stream_s]
     known = {"start": detection.time_at(0), "repairs": result["repairs"] + detection.doubts(), "error": None}
-    return result | known | overview.summary(result["seconds"], since_midnight_s)
+    return result | known | overview.summary(result["seconds"], since_midnight_s, detection.true)
 
 
 def failure(reason: str) -> Result:
