@@ -16,10 +16,9 @@ def find_encoding(head: bytes) -> str:
     for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    if head[1:400:2].count(0) > len(head[:400]) / 4:
-        return "utf-16-le"
-    if head[0:400:2].count(0) > len(head[:400]) / 4:
-        return "utf-16-be"
+    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+    if abs(even - odd) > len(head[:400]) / 4:  # padding with NUL fills both
+        return "utf-16-le" if odd > even else "utf-16-be"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

@@ -90,13 +90,14 @@ class Manifest:
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         lines = self.text().split("\n")
         first, separator, header = find_header(lines)
+        names = split(lines[first], separator)  # they come again where manifests were joined
         for number, line in whole_rows(lines[first + 1 :], first + 2):
             cells = split(line, separator)
             if any(cells[len(header) :]):
                 raise FalldlError(
                     f"line {number} has more cells than the header. Quote any value that holds {separator!r}"
                 )
-            if any(cells) and not line.startswith("#") and [column_name(cell) for cell in cells] != header:
+            if any(cells) and not line.startswith("#") and cells != names:
                 yield number, dict.fromkeys(COLUMNS, "") | {name: cell for name, cell in zip(header, cells) if name}
 
     def entry(self, row: dict[str, str]) -> Entry:

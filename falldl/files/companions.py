@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +29,7 @@ NAMES = (
 MAX_WAITING_ROWS = 1 << 20
 
 
+@lru_cache(maxsize=1024)
 def rank(name: str) -> int:
     stem = name.partition(".")[0].lower()
     return next((n for n, pattern in enumerate(NAMES) if pattern and re.fullmatch(pattern, stem)), NAMES.index(None))

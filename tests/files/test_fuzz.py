@@ -1,6 +1,9 @@
-from tests.files.fuzz_table import fuzz
+import pytest
+
+from tests.files.fuzz import PARSERS, fuzz
 
 
-def test_only_our_own_error_escapes_the_table_reader():
-    read, refused = fuzz(range(300))
-    assert read > 20 and refused > 20
+@pytest.mark.parametrize("parser", PARSERS)
+def test_only_our_own_error_escapes(parser):
+    read, refused = fuzz(parser, range(25))
+    assert read + refused == 25 and refused

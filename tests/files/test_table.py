@@ -7,10 +7,9 @@ import pytest
 from pyarrow import parquet
 
 from falldl import FalldlError
-from falldl.files.hints import Hints
-from falldl.files.sensor_file import SensorFile
 from falldl.files.tables import blocks
 from tests.datasets.layouts import workbook
+from tests.files.reading import read
 from tests.helpers import table, wobble, write
 
 ROWS = 600
@@ -109,12 +108,6 @@ REFUSED = {
 }
 
 
-def read(path, **hints):
-    found = SensorFile(path, Hints(**hints))
-    samples, times = zip(*found)
-    return found, np.concatenate(samples), None if times[0] is None else np.concatenate(times)
-
-
 def assert_clean(path):
     found, samples, times = read(path)
     assert found.rate_hz == pytest.approx(50)
@@ -156,7 +149,7 @@ def test_flags_override_what_is_inferred(tmp_path):
     path = write(tmp_path / "a.txt", "1:2:3:4\n" + text("n:p:q:r", range(ROWS), SAMPLES * 1000, separator=":"))
     hints = {"separator": ":", "skip_rows": 1, "columns": "r,3,P", "units": "mg"}
     found, samples, times = read(path, rate=25, **hints)
-    assert (found.rate_hz, times) == (25, None) and samples == pytest.approx(SAMPLES[:, ::-1])
+    assert (found.rate_hz, times[1]) == (25, 0.04) and samples == pytest.approx(SAMPLES[:, ::-1])
     assert read(path, time_column="n", time_unit="ms", **hints)[0].rate_hz == 1000
 
 

@@ -13,8 +13,9 @@ from falldl.signals.windows import smv
 NO_GRAVITY = "Falls are told by the change of posture, so export the acceleration with gravity"
 REST_S, REST_SPREAD = 0.5, 0.1  # at rest, the axes vary by less than this share of their size
 AT_REST, AS_STATED, MOVING = (0.7, 1.4), (0.6, 1.6), (0.8, 3.5)  # what 1 g may read, as a factor
-# Without gravity a signal averages out. With it, this share of its size stays over so many seconds.
-STAYS = ((0.6, 1.0), (0.2, 4.0))
+# Without gravity a signal averages out. With it, a good share of its size stays over a second; or, when the
+# sensor is waved, a small share stays over some seconds, in a direction in which little else happens.
+STAYS, STAYS_WHEN_WAVED, WAVING_S = 0.55, 0.2, 4.0
 STEADY_SIZE = 0.25  # the interquartile range over the median, of a sensor that is only turned
 COMMON_SCALES = (*(2**bits for bits in range(5, 16)), 100, 341, 1365, 1638, 6554, 13108)
 
@@ -30,22 +31,28 @@ class Force(NamedTuple):
         rest: While it rests, or NaN if it never does.
         usual: On average, which with gravity is 1 g or more however it moves; NaN without samples.
         least: The same over its calmest seconds.
-        has_direction: Whether part of it stays in one direction, or all of it only turns.
+        is_steady: Whether most of it stays in one direction for a second.
+        has_direction: Whether at least a part of it stays in one direction, or all of it only turns.
     """
 
     rest: float
     usual: float
     least: float
-    has_direction: bool
+    is_steady: bool = True
+    has_direction: bool = True
 
     @property
     def rests(self) -> bool:
-        return bool(self.least > 0.4 * self.rest)
+        return not np.isnan(self.rest)
 
     def fits(self, per_g: float, factors: tuple[float, float] = AT_REST) -> bool:
         if self.rests:
             return factors[0] <= self.rest / per_g <= factors[1]
-        return self.has_direction and self.least > 0.65 * per_g and MOVING[0] <= self.usual / per_g <= MOVING[1]
+        return (
+            self.has_direction
+            and (self.is_steady or self.least > 0.65 * per_g)
+            and MOVING[0] <= self.usual / per_g <= MOVING[1]
+        )
 
     @property
     def units(self) -> str | None:
@@ -98,25 +105,39 @@ def resting(samples: np.ndarray, rate_hz: float) -> np.ndarray:
 
 def measure(samples: np.ndarray, rate_hz: float) -> Force:
     if not len(samples := measured(samples)):
-        return Force(np.nan, np.nan, np.nan, False)
+        return Force(np.nan, np.nan, np.nan, False, False)
     size, rests = smv(samples), smv(resting(samples, rate_hz))
-    levels = stretches(size, 1.5, rate_hz)
-    rest = middle(rests) if len(rests) >= min(2, len(samples) / rate_hz) else np.nan
-    force = Force(rest, middle(levels), middle(levels, 0.1), True)
-    if force.rests:
-        return force
-    stays = any(
-        middle(smv(stretches(samples.T, seconds, rate_hz).T) / stretches(size, seconds, rate_hz)) >= share
-        for share, seconds in STAYS
-    )
+    levels, seconds = stretches(size, 1.5, rate_hz), len(samples) / rate_hz
+    usual, least = middle(levels), middle(levels, 0.1)
+    # A brief rest may be a steady push, if the sensor feels much less at other times.
+    if len(rests) >= min(2, seconds) and (least > 0.4 * middle(rests) or len(rests) * REST_S > seconds / 4):
+        return Force(middle(rests), usual, least)
+    if middle(smv(stretches(samples.T, 1, rate_hz).T) / stretches(size, 1, rate_hz)) >= STAYS:
+        return Force(np.nan, usual, least)
     only_turns = middle(size, 0.75) - middle(size, 0.25) < STEADY_SIZE * middle(size)
-    return force._replace(has_direction=stays or only_turns)
+    return Force(np.nan, usual, least, False, only_turns or is_waved(samples, size, rate_hz))
+
+
+def is_waved(samples: np.ndarray, size: np.ndarray, rate_hz: float) -> bool:
+    means = stretches(samples.T, WAVING_S, rate_hz).T
+    length = min(len(samples), max(5, round(WAVING_S * rate_hz)))
+    spans, steady = samples[: len(means) * length].reshape(-1, length, 3), smv(means) + 1e-30
+    along = np.einsum("snk,sk->sn", spans, means / steady[:, None])
+    stands_out = middle(steady - along.std(1)) > 0
+    return stands_out and middle(steady / stretches(size, WAVING_S, rate_hz)) >= STAYS_WHEN_WAVED
+
+
+def without_filler(samples: np.ndarray) -> np.ndarray:
+    """Drop a first row that repeats while a sensor starts up, unless it could be a measurement."""
+    if len(samples) < 2 or (samples[0] != samples[1]).any() or Force(smv(samples)[0], 0, 0).units:
+        return samples
+    return samples[(samples != samples[0]).any(1).argmax() :]
 
 
 def choose_scale(samples: np.ndarray, rate_hz: float, hints: Hints, stated: float | None) -> Scale:
     """Take the scale that a flag or the file states, unless the samples contradict it; else the one they show."""
     given, offset = hints.scale or UNITS_PER_G.get(hints.units or ""), hints.offset or 0.0
-    samples = measured(samples)
+    samples = measured(samples) if given else without_filler(measured(samples))
     force = measure(samples - offset if offset else samples, rate_hz)
     if per_g := given or stated:
         if np.isnan(force.usual) or force.fits(per_g, AS_STATED):
@@ -130,7 +151,7 @@ def choose_scale(samples: np.ndarray, rate_hz: float, hints: Hints, stated: floa
     if hints.offset is None and has_offset(samples, rate_hz, force):
         raise offset_error(samples, rate_hz)
     if force.units and not per_g:
-        return Scale(UNITS_PER_G[force.units], offset, force.rests)
+        return Scale(UNITS_PER_G[force.units], offset, force.is_steady)
     raise mismatch(force, per_g, hints)
 
 

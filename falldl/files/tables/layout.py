@@ -13,10 +13,15 @@ from falldl.files.tables.names import find_axes
 from falldl.files.tables.stamps import is_time_text
 
 MAX_COLUMNS = 1000
+LAYOUT_LINES = 400  # the header is among them
 MAX_HEADER_LINES = 3
 SAMPLE_LINES = 12
 UNIT_CELL = re.compile(r"[(\[]?[^\d]{0,20}(-?[2²]|-1)?[)\]]{0,2}")
 TAG = re.compile(r"[;#%/*!$@\s]*(?:(?:headers?|columns?|fields?|labels?|format)\b[\s:=]*)?|\w+:", re.I)
+
+
+class NoRows(FalldlError):
+    """Later lines may have some."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def find_layout(lines: list[str], hints: Hints) -> Layout:
         if len(cells := split(line, separator)) == width and is_row(cells):
             break
         above.append(cells)
-    header, header_at, first_row = find_header(above, cells)
+    header, header_at, first_row = find_header(above, cells, LAYOUT_LINES + (hints.skip_rows or 0))
     refuse_epoch_counts(text := "\n".join(lines[:header_at]))
     banner = known or read_banner(text)
     if banner.header and not find_axes(header):
@@ -105,15 +110,15 @@ def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
         if len(rows := tables.get(separator, [])) > 0.7 * len(sample):
             break
     if not rows:
-        raise FalldlError("it has no rows of three or more numbers. Check the file, or set --separator")
+        raise NoRows("it has no rows of three or more numbers. Check the file, or set --separator")
     if (width := Counter(map(len, rows)).most_common(1)[0][0]) > MAX_COLUMNS:
         raise FalldlError(f"it has more than {MAX_COLUMNS} columns, which is the limit. Give one sample a row")
     return separator, [cells for cells in rows if len(cells) == width]
 
 
-def find_header(above: list[list[str]], first_numbers: list[str]) -> tuple[list[str], int, int]:
+def find_header(above: list[list[str]], first_numbers: list[str], limit: int) -> tuple[list[str], int, int]:
     """Return the header with any row of units joined to it, its line, and the line after it."""
-    filled = [number for number, cells in enumerate(above) if any(cells) and len(cells) <= MAX_COLUMNS]
+    filled = [number for number, cells in enumerate(above[:limit]) if any(cells) and len(cells) <= MAX_COLUMNS]
     named = next(([number] for number in filled[::-1] if len(above[number]) >= 3 and find_axes(above[number])), [])
     worded = [
         n

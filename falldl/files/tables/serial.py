@@ -69,9 +69,7 @@ def likeness(kind: tuple[str, ...]) -> int:
 
 def names_of(kind: tuple[str, ...]) -> list[str]:
     """Name each number by the words before it. `Accel X: 1, Y: 2` and `Accel: 1, 2, 3` carry theirs on."""
-    labels = [
-        " ".join(w for w in WORD.findall(re.split("[,;|]", text)[-1]) if not UNIT.fullmatch(w)) for text in kind[1:-1]
-    ]
+    labels = [*map(label_in, kind[1:-1])]
     names: list[str] = []
     for at, label in enumerate(labels):
         previous = names[-1] if names else ""
@@ -81,3 +79,10 @@ def names_of(kind: tuple[str, ...]) -> list[str]:
             label = previous[:-1] + ("y" if previous[-1] in "xX" else "z")
         names.append(label)
     return ["time"] * bool(kind and kind[0]) + names
+
+
+def label_in(text: str) -> str:
+    """Take the words between two numbers, without the unit of the first or of the second."""
+    text = re.split("[,;|]", text)[-1]
+    words = [word for word in WORD.findall(text) if not UNIT.fullmatch(word)]
+    return " ".join(words or re.findall(r"(\w+) ?[:=]$", text))

@@ -142,7 +142,9 @@ def readings(text: str) -> Dates:
 
     try:
         # A part that is missing would come from the default, so two defaults must give the same date.
-        one, other = (parser.parse(text, datetime(year, year % 7, year % 7), ignoretz=True) for year in (2003, 2004))
+        one, other = (
+            parser.parse(text, default=datetime(year, year % 7, year % 7), ignoretz=True) for year in (2003, 2004)
+        )
     except (ValueError, ArithmeticError):
         return None, None
     return (one.date(), one.date()) if one == other else (None, None)

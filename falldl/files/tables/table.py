@@ -12,17 +12,13 @@ from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
 from falldl.files.tables import choices, gravity, names, timing
 from falldl.files.tables.banner import phyphox_start
-from falldl.files.tables.blocks import Blocks
 from falldl.files.tables.columns import Columns, joined
-from falldl.files.tables.layout import find_layout
 from falldl.files.tables.rows import Rows
-from falldl.files.tables.serial import SerialLog, is_serial_log
+from falldl.files.tables.text import Text
 from falldl.signals.clock.pace import usual_step
 from falldl.signals.units import MAX_RATE_HZ, UNITS_PER_G, check_rate
 
-LAYOUT_LINES, LIVE_LINES = 400, 100
 DECIDING_ROWS, LIVE_DECIDING_ROWS = 500_000, 500  # how far to read on while the rows leave a doubt
-CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
 class Table(Reading):
@@ -31,9 +27,8 @@ class Table(Reading):
     def __init__(self, item: Item, hints: Hints, scale: gravity.Scale | None = None) -> None:
         self.item, self.hints, self.fixed_scale = item, hints, scale
         self.unit_is_given = bool(hints.time_unit)
-        self.source, self.log = Blocks(item, hints.encoding), None
-        self.blocks = self.find_rows()
-        layout = self.layout
+        self.text = Text(item, hints)
+        self.layout = layout = self.text.layout
         self.candidates = choices.axis_candidates(layout, hints, item.name)
         axes = [column for triple in self.candidates for column in triple.columns]
         self.clock_columns = [column for column in timing.clock_candidates(layout, hints) if column not in axes]
@@ -52,32 +47,12 @@ class Table(Reading):
         self.rows.select(numeric, [*texts, *self.sensors])
         self.decide()
 
-    def find_rows(self) -> Iterator[bytes]:
-        """Find the layout, and give the blocks from the first row on."""
-        blocks, head = iter(self.source), b""
-        wanted = (LIVE_LINES if self.item.live else LAYOUT_LINES) + (self.hints.skip_rows or 0)
-        while len(lines := head.split(b"\n", wanted)) <= wanted and (block := next(blocks, None)):
-            head += block
-        if not head.strip():
-            raise FalldlError("it is empty. Give a table of samples")
-        start = head[:4096]
-        if len(start.translate(None, CONTROL_BYTES)) < 0.95 * len(start) and not start.startswith(b"Device Type"):
-            raise FalldlError(
-                "it is not a text table, nor in another format that falldl reads. Export it as CSV, or set --encoding"
-            )
-        if is_serial_log(text := as_text(lines)) and not self.hints.separator:
-            self.log = SerialLog(text)
-            head, blocks = self.log.head() + self.log.convert(head), filter(None, map(self.log.convert, blocks))
-            text = as_text(head.split(b"\n", wanted))
-        self.layout = find_layout(text, self.hints)
-        return itertools.chain([head.split(b"\n", self.layout.first_row)[-1]], blocks)
-
     def decide(self) -> None:
         """Infer from the first block, and from more while that fails or leaves a doubt."""
         parts, tried = [], 0
         limit = LIVE_DECIDING_ROWS if self.item.live else DECIDING_ROWS
         failure: FalldlError | None = FalldlError("it has no samples under its header. Check the file")
-        reader = self.rows.read(self.blocks, threads=False) if self.rows.numeric else iter(())
+        reader = self.rows.read(self.text.blocks, threads=False) if self.rows.numeric else iter(())
         for columns in itertools.chain(reader, [None]):
             if columns:
                 choices.refuse_mixed_sensors(self.layout, columns, self.sensors)
@@ -144,10 +119,10 @@ class Table(Reading):
 
     def describe(self) -> str:
         form = list(self.item.wrapping)
-        if self.log:
+        if self.text.log:
             form.append("serial log")
         elif not form or form[-1] in ("zip", "gzip", "bzip2", "xz"):
-            form += ["text", str(self.source.encoding), f"separator {self.layout.separator!r}"]
+            form += ["text", str(self.text.source.encoding), f"separator {self.layout.separator!r}"]
         if self.rows.mark(self.axes[0].columns[0]) == ",":
             form.append("decimal comma")
         axes = " plus ".join(", ".join(map(self.layout.name, triple.columns)) for triple in self.axes)
@@ -159,8 +134,8 @@ class Table(Reading):
         numeric, text = (axes, clock.columns) if clock and clock.text else (axes + (clock.columns if clock else []), [])
         self.rows.select(numeric, [*text, *self.sensors])
         yield self.convert(self.sample)
-        if second := next(self.blocks, None):  # only then are threads worth starting
-            for columns in self.rows.read(itertools.chain([second], self.blocks), threads=not self.item.live):
+        if second := next(self.text.blocks, None):  # only then are threads worth starting
+            for columns in self.rows.read(itertools.chain([second], self.text.blocks), threads=not self.item.live):
                 choices.refuse_mixed_sensors(self.layout, columns, self.sensors)
                 yield self.convert(columns)
 
@@ -182,8 +157,8 @@ class Table(Reading):
 
     def repairs(self) -> list[str]:
         found = list(self.rows.repairs())
-        if self.log and self.log.skipped:
-            found.append(f"skipped {self.log.skipped} lines of its log that are no samples")
+        if self.text.log and self.text.log.skipped:
+            found.append(f"skipped {self.text.log.skipped} lines of its log that are no samples")
         if not self.scale.is_certain and not (self.hints.units or self.hints.scale or self.axes[0].units):
             found.append(
                 f"it never rests, so {self.scale} with gravity is only the likeliest reading; --units confirms it"
@@ -194,10 +169,6 @@ class Table(Reading):
                 "write the dates as year-month-day for one"
             )
         return found
-
-
-def as_text(lines: list[bytes]) -> list[str]:
-    return b"\n".join(lines[:-1]).decode("utf-8", "replace").replace("\0", "").split("\n")
 
 
 def without_fillers(samples: np.ndarray, times: np.ndarray, unset_s: float) -> Chunk:

@@ -81,7 +81,7 @@ def even_out(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
             times,
         )
     times = catch_up(times, periods)
-    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 0)
+    starts = burst_starts(times, periods)  # what is left shares the little room that it has
     return spread(times, starts, 1 / periods[starts])
 
 
@@ -94,7 +94,7 @@ def slowest_near(times: np.ndarray, periods: np.ndarray, rows: np.ndarray) -> np
 def burst_starts(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
     steps = np.diff(times, prepend=times[0])
     beats = on_a_beat(steps)
-    starts = (steps > BURST * periods) | beats | np.append(beats[1:], False)
+    starts = (steps > BURST * periods) | beats | np.append(beats[1:] & (steps[:-1] > 0), False)
     starts[0] = True
     return np.flatnonzero(starts)
 

@@ -1,0 +1,56 @@
+"""A table's text, opened: its layout, and the blocks of lines from its first row on."""
+
+import itertools
+
+from falldl.common.errors import FalldlError
+from falldl.files.hints import Hints
+from falldl.files.item import Item
+from falldl.files.tables.blocks import Blocks
+from falldl.files.tables.layout import LAYOUT_LINES, Layout, NoRows, find_layout
+from falldl.files.tables.serial import SerialLog, is_serial_log
+
+LIVE_LINES = 100
+MAX_EMPTY_LINES = 20_000  # before the first row with numbers
+CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+
+
+class Text:
+    def __init__(self, item: Item, hints: Hints) -> None:
+        self.source, self.hints = Blocks(item, hints.encoding), hints
+        self.blocks, self.head = iter(self.source), b""
+        self.log: SerialLog | None = None
+        lines = self.first_lines(wanted := LIVE_LINES if item.live else LAYOUT_LINES)
+        self.check_is_text()
+        if not hints.separator and is_serial_log(lines):
+            self.log = SerialLog(lines)
+            self.head, self.blocks = (
+                self.log.head() + self.log.convert(self.head),
+                filter(None, map(self.log.convert, self.blocks)),
+            )
+            lines = self.first_lines(wanted, read_on=False)
+        self.layout = self.find_layout(lines, may_read_on=not item.live)
+        self.blocks = itertools.chain([self.head.split(b"\n", self.layout.first_row)[-1]], self.blocks)
+
+    def first_lines(self, wanted: int, read_on: bool = True) -> list[str]:
+        wanted += self.hints.skip_rows or 0
+        while len(lines := self.head.split(b"\n", wanted)) <= wanted and read_on and (block := next(self.blocks, None)):
+            self.head += block
+        return b"\n".join(lines[:-1]).decode("utf-8", "replace").replace("\0", "").split("\n")
+
+    def check_is_text(self) -> None:
+        if not self.head.strip():
+            raise FalldlError("it is empty. Give a table of samples")
+        start = self.head[:4096]
+        is_padded = start.startswith(b"Device Type")  # as GENEActiv's banner is, with NUL
+        if len(start.translate(None, CONTROL_BYTES)) < 0.95 * len(start) and not is_padded:
+            raise FalldlError(
+                "it is not a text table, nor in another format that falldl reads. Export it as CSV, or set --encoding"
+            )
+
+    def find_layout(self, lines: list[str], may_read_on: bool) -> Layout:
+        try:
+            return find_layout(lines, self.hints)
+        except NoRows:
+            if not may_read_on or len(lines) < LAYOUT_LINES:
+                raise
+        return find_layout(self.first_lines(MAX_EMPTY_LINES), self.hints)

@@ -1,0 +1,261 @@
+"""One known recording as many apps, sketches and libraries export it."""
+
+import bz2
+import gzip
+import io
+import json
+import lzma
+from datetime import timedelta
+
+import numpy as np
+import xlwt
+from scipy.io import savemat
+
+from tests.files import loggers
+from tests.files.loggers import START, START_S, fall, zipped
+from tests.helpers import table
+
+RATE, SECONDS, IMPACT_S = 50, 18, 10.0
+TIMES = np.arange(RATE * SECONDS) / RATE
+SAMPLES = fall(TIMES, IMPACT_S).round(4)
+METRIC = (SAMPLES * 9.80665).round(4)
+GRAVITY = (SAMPLES / np.linalg.norm(SAMPLES, axis=1, keepdims=True)).round(5)
+TURNING = np.random.default_rng(0).normal(0, 0.02, SAMPLES.shape).round(4)
+MILLIS = np.rint(TIMES * 1000).astype(int)
+EPOCH_MS, EPOCH_NS = START_S * 1000 + MILLIS, (START_S * 1000 + MILLIS) * 10**6
+NAIVE, IN_UTC = "2024-05-16T09:30:10.000", "2024-05-16T09:30:10.000+00:00"  # the wall clock at the impact
+
+
+def text(header, *columns, separator=","):
+    columns = [np.full(len(TIMES), c, object) if np.isscalar(c) else np.asarray(c, object) for c in columns]
+    return table(np.column_stack(columns), separator, header)
+
+
+def stamps(pattern="%Y-%m-%d %H:%M:%S.{ms}"):
+    return [
+        (START + timedelta(seconds=t)).strftime(pattern).format(ms=f"{ms % 1000:03d}") for t, ms in zip(TIMES, MILLIS)
+    ]
+
+
+def lines(pattern, samples):
+    return "".join(
+        pattern.format(*row, t=t, ms=ms) for row, t, ms in zip(samples.tolist(), stamps("%H:%M:%S.{ms}"), MILLIS)
+    )
+
+
+def counts(per_g, offset=0):
+    return np.rint(SAMPLES * per_g + offset).astype(int)
+
+
+def sensor_logger(samples):
+    return text("time,seconds_elapsed,z,y,x", EPOCH_NS, TIMES + 0.25, samples[:, ::-1])
+
+
+def records(sensor, samples):
+    rows = zip(EPOCH_NS.tolist(), TIMES.tolist(), samples.tolist())
+    return [
+        {"sensor": sensor, "time": str(ns), "seconds_elapsed": str(t), "z": str(z), "y": str(y), "x": str(x)}
+        for ns, t, (x, y, z) in rows
+    ]
+
+
+def phyphox(name, unit, samples):
+    return [["Time (s)", *(f"{name} {axis} ({unit})" for axis in "xyz")], *np.column_stack([TIMES, samples]).tolist()]
+
+
+def saved(save, *given, **named):
+    save(content := io.BytesIO(), *given, **named)
+    return content.getvalue()
+
+
+def xls(sheets):
+    book = xlwt.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        for row, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                sheet.write(row, column, cell)
+    return saved(book.save)
+
+
+LINEAR = ((SAMPLES - GRAVITY) * 9.80665).round(5)
+PLAIN = text("time,x,y,z", TIMES, SAMPLES)
+WITH_TIME = np.column_stack([TIMES, SAMPLES])
+GENEACTIV = "Device Type,GENEActiv\0\0\0\0\nMeasurement Frequency,50.0 Hz\nSubject Notes," + "\0" * 300 + "\n\n"
+GCDC = ";Title, X16\n;Start_time, 2024-05-16, 09:29:59.750\n;SampleRate, 50,Hz\n;Headers, time,Ax,Ay,Az"
+ACTILIFE = (
+    "--- Data File Created By ActiGraph date format dd/MM/yyyy at 50 Hz ---\nStart Time 09:30:00\nStart Date 16/05/2024"
+)
+PHYPHOX_TIME = '"event","experiment time","system time","system time text"\n"START",0.0E0,1.7E9,"2024-05-16 09:30:00.000 UTC+02:00"\n'
+EDGE_IMPULSE = {
+    "interval_ms": 20,
+    "sensors": [{"name": kind + axis, "units": "N/A"} for kind in ("gyr", "acc") for axis in "XYZ"],
+    "values": np.column_stack([TURNING, METRIC]).tolist(),
+}
+
+# A name, its content, the wall clock at the impact, and the flags that it needs.
+TABLES = {
+    "headerless with more sensors.csv": (text(None, MILLIS, TURNING, SAMPLES, 25.5), None),
+    "headerless with three clocks.csv": (text(None, EPOCH_MS, stamps("%Y-%m-%dT%H:%M:%S.{ms}"), TIMES, SAMPLES), NAIVE),
+    "headerless with a counter.csv": (text(None, range(len(TIMES)), METRIC, MILLIS, 1), None),
+    "rounded epoch.csv": (text(None, "1.71585E+12", stamps(), SAMPLES), NAIVE),
+    "wisdm.txt": (
+        text(None, 33, "Jogging", 49 * 10**12 + MILLIS * 10**6, METRIC)
+        .replace("\n", ";\n")
+        .replace(";\n33,Jogging,49005000", ";33,Jogging,49005000"),
+        None,
+    ),
+    "geneactiv.csv": (GENEACTIV + text(None, stamps("%Y-%m-%d %H:%M:%S:{ms}"), SAMPLES, 0, 0, 24.5), NAIVE),
+    "ACC.csv": (table([[f"{START_S}.000000"] * 3, ["50.000000"] * 3], ", ") + text(None, counts(64)), IN_UTC),
+    "dated ACC.csv": (table([["2024-05-16 09:30:00"] * 3, [50.0] * 3]) + text(None, counts(64)), IN_UTC),
+    "actilife.csv": (text(ACTILIFE, SAMPLES), NAIVE),
+    "gcdc.csv": (text(GCDC, TIMES + 0.25, counts(2048)) + ";shutdown: low battery\n", NAIVE, {"scale": 2048}),
+    "tagged.dat": (text("# Columns: t ax ay az", TIMES, SAMPLES, separator=" "), None),
+    "zone name.csv": (
+        text("time,x,y,z", stamps("%Y-%m-%dT%H:%M:%S.{ms}+02:00[Europe/Paris]"), SAMPLES),
+        NAIVE + "+02:00",
+    ),
+    "zone letters.csv": (text("time,x,y,z", stamps("%Y-%m-%d %H:%M:%S.{ms} CEST"), SAMPLES), NAIVE),
+    "java date.csv": (text("time,x,y,z", stamps("%a %b %d %H:%M:%S.{ms} GMT-05:00 %Y"), SAMPLES), NAIVE + "-05:00"),
+    "day first.csv": (text("time;x;y;z", stamps("%d/%m/%y %H:%M:%S,{ms}"), SAMPLES, separator=";"), NAIVE),
+    "shimmer.csv": (
+        text(
+            "S_Timestamp,S_Accel_X,S_Accel_Y,S_Accel_Z\nCAL,CAL,CAL,CAL\nms,m/(s^2),m/(s^2),m/(s^2)", EPOCH_MS, METRIC
+        ),
+        IN_UTC,
+    ),
+    "polar.txt": (
+        text(
+            "Phone timestamp;sensor timestamp [ns];X [mg];Y [mg];Z [mg]",
+            stamps(),
+            6 * 10**17 + MILLIS * 10**6,
+            counts(1000),
+            separator=";",
+        ),
+        NAIVE,
+    ),
+    "capital g.csv": (text("t,X (G),Y (G),Z (G)", TIMES, SAMPLES), None),
+    "WristMotion.csv": (
+        text(
+            "time,gravityX,gravityY,gravityZ,accelerationX,accelerationY,accelerationZ",
+            EPOCH_NS,
+            GRAVITY,
+            SAMPLES - GRAVITY,
+        ),
+        IN_UTC,
+    ),
+    "android.csv": (text("time,gravityX,gravityY,gravityZ,accX,accY,accZ", TIMES, GRAVITY * 9.80665, METRIC), None),
+    "short gravity names.csv": (text("t,ax,ay,az,gx,gy,gz", TIMES, SAMPLES - GRAVITY, GRAVITY), None),
+    "mpu6050.csv": (
+        text("ms,ax,ay,az,gx,gy,gz", MILLIS, counts(4096), np.rint(TURNING * 100 + 580)),
+        None,
+        {"scale": 4096},
+    ),
+    "adc.csv": (text("ms,x,y,z", MILLIS, counts(400, 2048)), None, {"scale": 400, "offset": 2048}),
+    "stamp per packet.csv": (
+        text("time,x,y,z", [t if n % 10 == 0 else "" for n, t in enumerate(TIMES)], SAMPLES),
+        None,
+    ),
+    "sensors by turns.csv": ("t,ax,ay,az,wx,wy,wz\n" + lines("{ms},{},{},{},,,\n{ms},,,,0.1,0.2,0.3\n", SAMPLES), None),
+}
+SERIAL_LOGS = {
+    "monitor.txt": (
+        "09:29:58.100 -> MPU6050 ready\n09:29:58.900 -> aX,aY,aZ\n" + lines("{t} -> {},{},{}\n", SAMPLES),
+        None,
+    ),
+    "tabs.txt": (".03\t0.98\n" + lines("{t} -> {}\t{}\t{}\n", SAMPLES), None),
+    "plotter.log": (lines("ms:{ms},gx:0.1,gy:0.2,gz:0.3,ax:{},ay:{},az:{}\n", SAMPLES), None),
+    "adafruit.txt": (
+        lines(
+            "{t} -> Rotation X: 0.9, Y: 0.2, Z: 0.3 rad/s\n{t} -> Acceleration X: {}, Y: {}, Z: {} m/s^2\n{t} -> Temperature: 24.1 degC\n\n",
+            METRIC,
+        ),
+        None,
+    ),
+    "mpu.log": (
+        lines("AcX = {} | AcY = {} | AcZ = {} | Tmp = 24.5 | GyX = 5 | GyY = -3 | GyZ = 9\n", counts(4096)),
+        None,
+        {"scale": 4096, "rate": 50},
+    ),
+    "i2cdev.txt": (
+        "Testing device connections...\n" + lines("a/g:\t{}\t{}\t{}\t-12\t40\t7\n", counts(4096)),
+        None,
+        {"scale": 4096, "rate": 50},
+    ),
+    "teraterm.log": (
+        lines("[2024-05-16 {t}] Gyro: 0.5, 0.6, 0.7\n[2024-05-16 {t}] Accel: {}, {}, {}\n", SAMPLES),
+        NAIVE,
+    ),
+    "putty.log": (
+        "=~=~= PuTTY log 2024.05.16 =~=~=\n"
+        + lines("{ms},{},{},{}\n", SAMPLES).replace("\n5000,", "\nFIFO overflow!\n5000,"),
+        None,
+    ),
+}
+DOCUMENTS = {
+    "edge impulse.json": (json.dumps({"protected": {"ver": "v1"}, "payload": EDGE_IMPULSE}, indent=1), None),
+    "sensor logger.json": (
+        json.dumps(
+            [
+                *records("Gyroscope", TURNING),
+                *records("Accelerometer", LINEAR),
+                *records("Gravity", GRAVITY * 9.80665),
+                {"sensor": "Metadata"},
+            ]
+        ),
+        IN_UTC,
+    ),
+    "records.jsonl": (lines('{{"ms": {ms}, "accel": {{"x": {}, "y": {}, "z": {}}}}}\n', SAMPLES), None),
+}
+ARRAYS = {
+    "samples.npy": (saved(np.save, SAMPLES.astype(">f4").T), None, {"rate": 50}),
+    "named.npy": (saved(np.save, np.rec.fromarrays([*SAMPLES.T[::-1], TIMES], names="z,y,x,time")), None),
+    "samples.npz": (saved(np.savez_compressed, acc=WITH_TIME, rate=50), None),
+    "samples.mat": (saved(savemat, {"acc": WITH_TIME, "note": "left hip"}, do_compression=True), None),
+}
+ARCHIVES = {
+    "iphone.zip": (
+        zipped(
+            {
+                "day/Gravity.csv": sensor_logger(GRAVITY * 9.80665),
+                "day/Accelerometer.csv": sensor_logger(LINEAR),
+                "day/Annotation.csv": "",
+            }
+        ),
+        IN_UTC,
+    ),
+    "android.zip": (
+        zipped(
+            {
+                "Accelerometer.csv": sensor_logger(LINEAR),
+                "TotalAcceleration.csv": sensor_logger(METRIC),
+                "Gyroscope.csv": sensor_logger(TURNING),
+            }
+        ),
+        IN_UTC,
+    ),
+    "phyphox.zip": (
+        zipped(
+            {
+                "Raw Data.csv": table(phyphox("Acceleration", "m/s^2", METRIC)),
+                "meta/time.csv": PHYPHOX_TIME,
+                "__MACOSX/._a": "x",
+            }
+        ),
+        NAIVE + "+02:00",
+    ),
+    "any names.zip": (zipped({"notes.txt": "left hip", "trial 4.csv": PLAIN}), None),
+    "phyphox.xls": (
+        xls(
+            {
+                "Gyroscope": phyphox("Gyroscope", "rad/s", TURNING),
+                "Accelerometer": phyphox("Acceleration", "m/s^2", METRIC),
+            }
+        ),
+        None,
+    ),
+    "table.csv.bz2": (bz2.compress(PLAIN.encode()), None),
+    "table.csv.xz": (lzma.compress(PLAIN.encode()), None),
+    "geneactiv.bin.gz": (gzip.compress(loggers.geneactiv(SAMPLES)), NAIVE),
+}
+EXPORTS = TABLES | SERIAL_LOGS | DOCUMENTS | ARRAYS | ARCHIVES
