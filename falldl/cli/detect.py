@@ -77,6 +77,8 @@ def run_one(args: Namespace, path: Path) -> dict[str, Any]:
     file = SensorFile(path, options.table_hints(args))
     note(f"Read as {printable(file.inferred)}")
     detection, envelope = Detection(file, model), Envelope(file.rate_hz)
+    for doubt in (early := detection.doubts()):
+        warn(doubt)
     with progress("Blocks", None, shown=not file.is_live) as advance:
         for chunk, raised, judged in detection:
             if file.is_live:
@@ -86,7 +88,7 @@ def run_one(args: Namespace, path: Path) -> dict[str, Any]:
             advance(f"({detection.stream.quality()['seconds'] / 3600:.1f} h)")
     result: dict[str, Any] = detection.result() | {"live": file.is_live}
     result["events"] = confirmed(result["events"]) if args.confirm else result["events"]
-    for doubt in result["repairs"] + detection.doubts():
+    for doubt in result["repairs"] + detection.doubts()[len(early) :]:
         warn(printable(doubt))
     if args.plot:
         alarms = [(event["time_s"], event["score"]) for event in result["events"]]

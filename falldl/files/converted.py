@@ -11,11 +11,10 @@ import numpy as np
 
 from falldl.common.errors import FalldlError, first_line
 from falldl.files.item import Item, streamed
-from falldl.files.limits import MAX_EXPANSION, most_bytes
+from falldl.files.limits import MAX_COLUMNS, MAX_EXPANSION, most_bytes
 
 ROWS_AT_ONCE = 1 << 15
 MAX_ARRAY_BYTES = 1 << 30
-MAX_COLUMNS = 1000
 
 
 def as_text(batches: Iterable[Any], header: bool) -> Iterator[bytes]:

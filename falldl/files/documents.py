@@ -9,6 +9,7 @@ from typing import Any
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.text import decode
 from falldl.files.item import Item
+from falldl.files.tables.cells import PLAIN
 from falldl.files.workbook import as_tsv
 
 MAX_BYTES = 256 << 20  # it is held in memory whole, at several times its size
@@ -56,8 +57,8 @@ def is_flat(values: Any) -> bool:
 
 
 def edge_impulse(payload: dict[str, Any]) -> list[list[Any]]:
-    interval_ms, sensors, rows = payload["interval_ms"], payload["sensors"], payload["values"]
-    if not (isinstance(interval_ms, int | float) and 0.1 <= interval_ms <= 1000):
+    interval, sensors, rows = str(payload["interval_ms"]), payload["sensors"], payload["values"]
+    if not (PLAIN.fullmatch(interval) and 0.1 <= (interval_ms := float(interval)) <= 1000):
         raise FalldlError(
             "it is Edge Impulse JSON without an interval_ms from 0.1 to 1,000. Export accelerometer samples"
         )

@@ -54,7 +54,8 @@ REFUSED = {
 DAMAGED = {
     ".cwa": "Axivity .cwa",
     ".gt3x": "ActiGraph .gt3x",
-    ".npy": "NumPy",
+    ".json": "JSON",
+".npy": "NumPy",
     ".npz": "NumPy",
     ".mat": "MATLAB 5 to 7",
 }

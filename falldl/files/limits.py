@@ -1,10 +1,11 @@
-"""How far a packed file may expand."""
+"""How far a packed file may expand, and how wide a table may be."""
 
 from falldl.common.errors import FalldlError
 
 MAX_EXPANSION = 200  # times the packed size, for anything over SMALL_BYTES
 SMALL_BYTES = 16 << 20
 MAX_MEMBERS = 1_000_000
+MAX_COLUMNS = 1000
 
 
 def most_bytes(packed: int) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 from falldl.common.errors import FalldlError, first_line
 from falldl.files.item import Item
-from falldl.files.limits import check_expansion
+from falldl.files.limits import MAX_COLUMNS, check_expansion
 
 MAX_SHEET_BYTES = 512 << 20  # unpacked; a workbook is held in memory whole
 MAX_CELLS = 30_000_000
@@ -47,8 +47,9 @@ def sheets_of(content: bytes) -> list[Any]:
 
 def rows_of(sheet: Any) -> list[list[Any]]:
     with guarded():
-        if sheet.height and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_CELLS:
-            raise FalldlError(f"larger than {MAX_CELLS:,} cells")
+        rows, columns = (last + 1 for last in sheet.end or (0, 0))
+        if rows * columns > MAX_CELLS or columns > MAX_COLUMNS:
+            raise FalldlError(f"larger than {MAX_CELLS:,} cells or {MAX_COLUMNS:,} columns")
         return sheet.to_python(skip_empty_area=False) if sheet.height else []
 
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
+from falldl.files.limits import MAX_COLUMNS
 from falldl.files.tables.banner import Banner, empatica_banner, read_banner, refuse_epoch_counts
 from falldl.files.tables.cells import MISSING, SEPARATORS, is_number, split
 from falldl.files.tables.names import find_axes
 from falldl.files.tables.stamps import is_time_text
 
-MAX_COLUMNS = 1000
 LAYOUT_LINES = 400  # the header is among them
 MAX_HEADER_LINES = 3
 SAMPLE_LINES = 12
@@ -110,7 +110,8 @@ def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
         if len(rows := tables.get(separator, [])) > 0.7 * len(sample):
             break
     if not rows:
-        raise NoRows("it has no rows of three or more numbers. Check the file, or set --separator")
+        last = next((line for line in lines[::-1] if line.strip()), "")
+        raise NoRows(f"it has no rows of three or more plain numbers: a line reads {last[:60]!r}. Check the file, or set --separator")
     if (width := Counter(map(len, rows)).most_common(1)[0][0]) > MAX_COLUMNS:
         raise FalldlError(f"it has more than {MAX_COLUMNS} columns, which is the limit. Give one sample a row")
     return separator, [cells for cells in rows if len(cells) == width]

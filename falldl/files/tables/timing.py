@@ -46,7 +46,9 @@ class Clock:
 
     @property
     def is_counter(self) -> bool:
-        return not self.text and bool(np.count_nonzero(self.steps == 1) > 0.95 * len(self.steps))
+        if self.text or np.mean(self.steps == 1) <= 0.95:
+            return False
+        return bool(np.sort(self.steps)[: max(1, len(self.steps) - 3)].clip(0).mean() < 1.5)  # or bursts, 1 ms apart
 
     @property
     def zero_s(self) -> float:

@@ -158,9 +158,10 @@ class Order:
     def resumes(self, before: Piece, after: Piece, jump: float) -> bool:
         """Whether the clock goes on in `after` as if the rows since `before` had been stamped right."""
         rows, end = after.start - before.stop, before.last - self.offset
-        expected = (rows + 1) * self.period_before(before.stop)
+        period = self.period_before(before.stop)
+        expected = rows * period + max(period, min(self.unstamped(before), self.unstamped(after)))
         miss = abs(after.first - end - expected)
-        fits = miss < 0.4 * expected / (rows + 1) + 0.25 * expected * (rows > 3) or (rows <= 3 and miss < abs(jump) / 4)
+        fits = miss < (0.4 + 0.25 * rows * (rows > 3)) * period or (rows <= 3 and miss < abs(jump) / 4)
         return fits and not any(
             end < other.first < after.first for other in self.upcoming() if other.start > after.start
         )

@@ -8,7 +8,7 @@ from falldl.signals.grid import MAX_BRIDGE_S
 BURST = 0.25  # of the period; a shorter step is part of a burst
 BURST_STEP_S = 0.0039  # a radio or a serial port hands a backlog over faster than this
 MIN_PERIOD_S = 1e-6
-SECONDS = 7  # the local period is the median over this many
+SECONDS = 11  # the local period is the median over this many
 LEAST_PACE = 0.9  # of the period; the rest allows for its error
 VOTING_S = 5.0
 STEADY_ROWS = 5
