@@ -11,4 +11,6 @@ hours = int(sys.argv[1]) if sys.argv[1:] else 24
 print(f"--help: {min(run(*FALLDL, '--help')[0] for _ in range(5)):.2f} s")
 with tempfile.TemporaryDirectory() as folder:
     write("csv", path := Path(folder, "day.csv"), hours)
-    compare(f"{hours} h of CSV", [*FALLDL, "detect", path], {"pandas": ("import pandas", f"pandas.read_csv({str(path)!r})")})
+    compare(
+        f"{hours} h of CSV", [*FALLDL, "detect", path], {"pandas": ("import pandas", f"pandas.read_csv({str(path)!r})")}
+    )

@@ -29,4 +29,6 @@ def compare(title, command, peers, rounds=3, **environment):
         theirs += [(load_seconds(*peers[name]), name) for name in names]
     seconds, memory = min(ours)[0], max(memory for _, memory in ours)
     loads = ", ".join(f"{name} {min(s for s, own in theirs if own == name):.2f} s" for name in peers)
-    print(f"{title}: {seconds:.2f} s, {memory:.0f} MB; {loads}; {seconds / min(theirs)[0]:.2f} times as long", flush=True)
+    print(
+        f"{title}: {seconds:.2f} s, {memory:.0f} MB; {loads}; {seconds / min(theirs)[0]:.2f} times as long", flush=True
+    )

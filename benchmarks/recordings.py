@@ -1,4 +1,4 @@
-"""Writes simulated recordings for the benchmarks: recordings.py csv|cwa PATH HOURS, or recordings.py LAYOUT FOLDER FILES.
+"""Writes simulated recordings: recordings.py csv|cwa PATH HOURS, or recordings.py LAYOUT FOLDER FILES.
 
 It runs as a process of its own, because a child's peak memory starts at its parent's.
 """
@@ -21,8 +21,10 @@ TRIALS = list(simulate(4, 4))
 
 def an_hour():
     """At 100 Hz, a quarter of it in motion, with one fall."""
-    moving = [r.samples for r in TRIALS if not r.activity.is_fall][:89] + [TRIALS[-1].samples]
-    return np.concatenate([*moving, np.random.default_rng(0).normal([0, 0, 1], 0.01, (270_000, 3))]).round(4)
+    moving = [r.samples for r in TRIALS if not r.activity.is_fall][:89]
+    return np.concatenate(
+        [*moving, TRIALS[-1].samples, np.random.default_rng(0).normal([0, 0, 1], 0.01, (270_000, 3))]
+    ).round(4)
 
 
 def write_csv(path, hours):
@@ -47,7 +49,11 @@ def write_trials(folder, count, layout):
         samples = (trial.samples + rng.normal(0, 0.003, trial.samples.shape)).round(4)
         milliseconds = 10 * np.arange(len(samples))
         if layout == "bursts":
-            milliseconds = milliseconds // 50 * 50 + milliseconds // 10 % 5 + rng.integers(0, 20, len(samples)).repeat(5)[: len(samples)]
+            milliseconds = (
+                milliseconds // 50 * 50
+                + milliseconds // 10 % 5
+                + rng.integers(0, 20, len(samples)).repeat(5)[: len(samples)]
+            )
         times = milliseconds / 1000 if layout == "seconds" else np.datetime64("2024-05-16T09:30", "ms") + milliseconds
         csv.write_csv(pa.table([times, *samples.T], ["time", "x", "y", "z"]), folder / f"{number}.csv")
         rows.append(f"{number}.csv,s{number % 20},{'fall' if trial.activity.is_fall else 'adl'}")

@@ -26,7 +26,7 @@ def in_threads(work: Callable[[T], R], items: Iterable[T], ahead: int = 4 * THRE
 def prefetched(items: Iterator[T]) -> Iterator[T]:
     """Make each item in another thread, while the one before it is being used."""
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)  # type: ignore[call-arg]
+        coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)  # type: ignore[call-arg]
+            coming = pool.submit(next, items, None)
             yield item

@@ -55,7 +55,7 @@ DAMAGED = {
     ".cwa": "Axivity .cwa",
     ".gt3x": "ActiGraph .gt3x",
     ".json": "JSON",
-".npy": "NumPy",
+    ".npy": "NumPy",
     ".npz": "NumPy",
     ".mat": "MATLAB 5 to 7",
 }

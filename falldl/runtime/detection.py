@@ -59,7 +59,12 @@ class Detection:
     def record(self, alarms: list[Alarm], ended: bool) -> tuple[list[Event], list[Event]]:
         for alarm in alarms:
             time_s = float(self.true(alarm.time_s))
-            self.events[alarm.time_s] = {"time_s": time_s, "score": alarm.score, "time": self.time_at(time_s), "after": None}
+            self.events[alarm.time_s] = {
+                "time_s": time_s,
+                "score": alarm.score,
+                "time": self.time_at(time_s),
+                "after": None,
+            }
         for verdict in (verdicts := self.stream.verdicts()):
             self.events[verdict.time_s]["after"] = verdict.after
         if self.observer:

@@ -3,6 +3,7 @@ import pytest
 
 import falldl
 from tests.datasets.layouts import workbook
+from tests.files.loggers import fall
 from tests.helpers import table, wobble, write
 
 CLEAN = """file,subject,label,activity,position,rate,units,impact time
@@ -34,8 +35,8 @@ def test_a_manifest_makes_a_dataset(folder, cli):
     result = cli("prepare", "mine", write(folder / "manifest.csv", CLEAN))
     assert {position: counts["falls"] for position, counts in result["positions"].items()} == {"waist": 0, "wrist": 1}
     assert "time from t (s); 50 Hz" in result["inferred"][0]["reason"]
-    walk, fall = falldl.load_dataset("mine")
-    assert (fall.impact_s, fall.rate_hz, walk.rate_hz, walk.activity.walking) == (1.5, 50, 12.5, True)
+    walk, slip = falldl.load_dataset("mine")
+    assert (slip.impact_s, slip.rate_hz, walk.rate_hz, walk.activity.walking) == (1.5, 50, 12.5, True)
     assert walk.samples == pytest.approx(wobble(100, 1))
 
 
@@ -70,3 +71,30 @@ def test_an_unreadable_file_is_skipped_and_a_changed_one_noticed(folder, cli):
     ]
     write(folder / "b.csv", table(wobble(100, 1) * 1000))
     assert len(falldl.load_dataset("mine")) == 2
+
+
+def test_scale_and_offset_columns_read_counts(folder):
+    write(folder / "c.csv", table(np.rint(wobble(100) * 400 + 2048).astype(int)))
+    rows = "file,subject,label,units,scale,offset\nc.csv,a,adl,,400,2048\nb.csv,a,adl,mg,,\n"
+    in_mg, in_counts = falldl.prepare("mine", write(folder / "manifest.csv", rows), rate=50, scale=16384)
+    assert in_counts.samples == pytest.approx(wobble(100), abs=0.002) and in_mg.samples == pytest.approx(wobble(100, 1))
+
+
+@pytest.mark.parametrize(("pause_s", "kept_s"), [(600, 600), (86_400, 14.98)])
+def test_a_trial_with_a_long_pause_is_kept_with_its_impact(pause_s, kept_s, folder):
+    times = np.arange(800) / 50
+    write(folder / "c.csv", table(np.column_stack([times + pause_s * (times > 2), fall(times)]), header="t,x,y,z"))
+    (trial,) = falldl.prepare(
+        "mine", write(folder / "manifest.csv", f"file,subject,label,impact\nc.csv,a,fall,{pause_s + 10}")
+    )
+    peak_s = np.nanargmax(np.linalg.norm(trial.samples, axis=1)) / trial.rate_hz
+    assert (peak_s, trial.impact_s) == pytest.approx((kept_s + 10, kept_s + 10), abs=0.02)
+
+
+def test_a_backlog_keeps_its_peak_and_one_burst_is_skipped(folder):
+    times = np.arange(800) / 50
+    write(folder / "c.csv", table(np.column_stack([np.where(times > 9, np.maximum(times, 11), times), fall(times)])))
+    write(folder / "d.csv", table(np.column_stack([1.7e9 + times / 160, fall(times)])))
+    dataset = falldl.prepare("mine", write(folder / "manifest.csv", "file,subject,label\nc.csv,a,fall\nd.csv,a,fall"))
+    assert [trial.samples for trial in dataset] == [pytest.approx(fall(times), abs=1e-3)]
+    assert "in one burst" in dataset.log.skipped[0]["reason"]

@@ -86,7 +86,10 @@ GCDC = ";Title, X16\n;Start_time, 2024-05-16, 09:29:59.750\n;SampleRate, 50,Hz\n
 ACTILIFE = (
     "--- Data File Created By ActiGraph date format dd/MM/yyyy at 50 Hz ---\nStart Time 09:30:00\nStart Date 16/05/2024"
 )
-PHYPHOX_TIME = '"event","experiment time","system time","system time text"\n"START",0.0E0,1.7E9,"2024-05-16 09:30:00.000 UTC+02:00"\n'
+PHYPHOX_TIME = (
+    '"event","experiment time","system time","system time text"\n'
+    '"START",0.0E0,1.7E9,"2024-05-16 09:30:00.000 UTC+02:00"\n'
+)
 EDGE_IMPULSE = {
     "interval_ms": 20,
     "sensors": [{"name": kind + axis, "units": "N/A"} for kind in ("gyr", "acc") for axis in "XYZ"],
@@ -167,7 +170,9 @@ SERIAL_LOGS = {
     "plotter.log": (lines("ms:{ms},gx:0.1,gy:0.2,gz:0.3,ax:{},ay:{},az:{}\n", SAMPLES), None),
     "adafruit.txt": (
         lines(
-            "{t} -> Rotation X: 0.9, Y: 0.2, Z: 0.3 rad/s\n{t} -> Acceleration X: {}, Y: {}, Z: {} m/s^2\n{t} -> Temperature: 24.1 degC\n\n",
+            "{t} -> Rotation X: 0.9, Y: 0.2, Z: 0.3 rad/s\n"
+            "{t} -> Acceleration X: {}, Y: {}, Z: {} m/s^2\n"
+            "{t} -> Temperature: 24.1 degC\n\n",
             METRIC,
         ),
         None,

@@ -147,7 +147,9 @@ def choose_scale(samples: np.ndarray, rate_hz: float, hints: Hints, stated: floa
         elif given and not force.rests and force.least > 0.3 * per_g and force.usual < 6 * per_g:
             return Scale(per_g, offset)  # the user knows better than a sensor that never rests
     elif np.isnan(force.usual):
-        raise FalldlError("it starts with no usable samples: they are empty or zero. If later rows have some, set --units")
+        raise FalldlError(
+            "it starts with no usable samples: they are empty or zero. If later rows have some, set --units"
+        )
     if hints.offset is None and has_offset(samples, rate_hz, force):
         raise offset_error(samples, rate_hz)
     if force.units and not per_g:

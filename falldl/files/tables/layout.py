@@ -111,7 +111,10 @@ def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
             break
     if not rows:
         last = next((line for line in lines[::-1] if line.strip()), "")
-        raise NoRows(f"it has no rows of three or more plain numbers: a line reads {last[:60]!r}. Check the file, or set --separator")
+        raise NoRows(
+            f"it has no rows of three or more plain numbers: a line reads {last[:60]!r}. "
+            "Check the file, or set --separator"
+        )
     if (width := Counter(map(len, rows)).most_common(1)[0][0]) > MAX_COLUMNS:
         raise FalldlError(f"it has more than {MAX_COLUMNS} columns, which is the limit. Give one sample a row")
     return separator, [cells for cells in rows if len(cells) == width]

@@ -79,7 +79,9 @@ class Table(Reading):
         self.axes = judge.choose(self.candidates or [judge.unnamed_axes([clock.columns[-1] for clock in clocks])])
         samples = np.array(self.raw_axes(sample)).T
         if 0 < (empty := np.isnan(samples).all(0)).sum() < 3:
-            raise FalldlError(f"its column {layout.name(self.axes[0].columns[empty.argmax()])} is empty. Give all three axes")
+            raise FalldlError(
+                f"its column {layout.name(self.axes[0].columns[empty.argmax()])} is empty. Give all three axes"
+            )
         if not (hints.units or hints.scale):
             choices.refuse_gauss(layout, self.axes[0], samples, self.item.name)
         stated = layout.banner.per_g or UNITS_PER_G.get(self.axes[0].units or "")

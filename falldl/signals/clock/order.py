@@ -153,7 +153,9 @@ class Order:
         are_neighbours = sum(other.rows for other in since) == piece.start - before.stop
         if not are_neighbours or before.stop < self.settled or self.shifts[before.start] != self.offset:
             return False
-        return self.resumes(before, piece, since[0].first - before.last)
+        end = before.last - self.offset
+        is_awaited = any(end < other.first < piece.first for other in self.upcoming())  # by a packet later still
+        return not is_awaited and self.resumes(before, piece, since[0].first - before.last)
 
     def resumes(self, before: Piece, after: Piece, jump: float) -> bool:
         """Whether the clock goes on in `after` as if the rows since `before` had been stamped right."""
@@ -161,10 +163,7 @@ class Order:
         period = self.period_before(before.stop)
         expected = rows * period + max(period, min(self.unstamped(before), self.unstamped(after)))
         miss = abs(after.first - end - expected)
-        fits = miss < (0.4 + 0.25 * rows * (rows > 3)) * period or (rows <= 3 and miss < abs(jump) / 4)
-        return fits and not any(
-            end < other.first < after.first for other in self.upcoming() if other.start > after.start
-        )
+        return miss < (0.4 + 0.25 * rows * (rows > 3)) * period or (rows <= 3 and miss < abs(jump) / 4)
 
     def drop_repeat(self, piece: Piece) -> bool:
         """Drop rows whose stamps and values came just before."""

@@ -1,0 +1,102 @@
+import json
+import os
+import re
+
+import numpy as np
+import pytest
+
+from falldl.cli import main
+from falldl.studies.cohort import run
+from tests.files import exports, loggers
+from tests.helpers import read_csv, write
+
+HOSTILE = "=cmd <b>'a'&.csv"
+
+
+@pytest.fixture
+def cohort(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(
+        tmp_path / "study/p1/link.gt3x",
+        loggers.zipped(
+            {"log.bin": loggers.gt3x_log(loggers.fall(np.arange(1200) / 30)), "info.txt": loggers.gt3x_info()}
+        ),
+    )
+    write(tmp_path / "study/p2/Accelerometer.csv", exports.sensor_logger(exports.LINEAR))
+    write(tmp_path / "study/p2/TotalAcceleration.csv", exports.sensor_logger(exports.METRIC))
+    write(tmp_path / "study/p2/Gyroscope.csv", exports.sensor_logger(exports.TURNING))
+    write(tmp_path / "study/p3.h5", b"\x89HDF\r\n")
+    write(tmp_path / "study/README.md", "Three people")
+    write(tmp_path / HOSTILE, exports.PLAIN)
+    return tmp_path
+
+
+def test_a_cohort_gives_events_files_and_a_page(cohort, cli):
+    result = cli("detect", "study", HOSTILE, "--out", "study/out", "--jobs", 2, "--threshold", 0, code=1)
+    events, files = read_csv(cohort / "study/out/events.csv"), read_csv(cohort / "study/out/files.csv")
+    assert [(event["file"], event["time"], event["time_s"]) for event in events] == [
+        ("study/p1/link.gt3x", "2024-05-16T09:30:10.000", "10.0"),
+        ("study/p2/TotalAcceleration.csv", "2024-05-16T09:30:10.000+00:00", "10.0"),
+        (f"'{HOSTILE}", "", "10.0"),
+    ]
+    assert [event["after"] for event in events] == ["down", "unknown", "unknown"]
+    assert result["failed"] == ["study/p3.h5"] and "HDF5" in files[0]["error"] and len(result["ignored"]) == 3
+    assert [float(files[1][key]) for key in ("hours", "hours_worn", "gaps")] == pytest.approx(
+        [40 / 3600] * 2 + [0], abs=1e-4
+    )
+    page = (cohort / "study/out/report.html").read_text()
+    assert page.count("<figure") == 3 and "Thu 16 May 2024, 09:30:10" in page and "HDF5" in page
+    assert "<b>'" not in page and not re.search(r"<script|https?:|src=", page)
+
+
+def test_the_same_command_reads_only_what_is_new(cohort, capsys):
+    def done_already(*flags):
+        assert main(["detect", "study", "--out", "study/out", "--json", *flags]) == 1
+        out, err = capsys.readouterr()
+        return int(found[1]) if (found := re.search(r"(\d) of 3 files are done", err)) else 0, json.loads(out)
+
+    (first, result), (again, resumed) = done_already(), done_already()
+    assert (first, again) == (0, 2) and result == resumed
+    os.utime(cohort / "study/p1/link.gt3x", (0, 0))
+    assert [done_already()[0], done_already("--confirm")[0], done_already("--threshold", "0.1")[0]] == [1, 2, 0]
+
+
+def test_a_file_that_kills_its_process_stops_no_other(cohort, cli, monkeypatch):
+    opened = run.SensorFile
+    monkeypatch.setattr(
+        run, "SensorFile", lambda path, hints: os._exit(9) if path.suffix == ".gt3x" else opened(path, hints)
+    )
+    rows = cli("detect", "study/p1", "study/p2", "--out", "out", code=1)["files"]
+    assert "process died" in rows[0]["error"] and rows[1]["hours"] == 0.005
+
+
+def test_hours_worn_and_a_timeline_for_each_day(cohort, cli):
+    """From 23:00, half an hour on the body, 90 minutes on a table, an hour's gap, and half an hour on the body."""
+    times = np.r_[np.arange(0, 7200, 0.2), np.arange(10_800, 12_600, 0.2)]
+    samples = (
+        np.random.default_rng(0).normal(0, 1, (len(times), 3))
+        * np.where((times > 1800) & (times < 7200), 0.003, 0.06)[:, None]
+    )
+    np.save("night.npy", np.column_stack([loggers.START_S + 13.5 * 3600 + times, samples + np.array([0, 0, 1])]))
+    (row,) = cli("detect", "night.npy", "--out", "out")["files"]
+    assert (row["hours"], row["hours_worn"], row["gaps"]) == pytest.approx((3.5, 1, 1), abs=0.02)
+    assert re.findall(
+        r'class="day"><span>(.+?)</span><div class="strip"', (cohort / "out/report.html").read_text()
+    ) == ["Thu 16 May", "Fri 17 May"]
+    assert (cohort / "out/events.csv").read_text() == "file,time,time_s,score,after\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["study", "nowhere"], "There is no nowhere"),
+        (["study", "--plot"], "--plot draws one file"),
+        (["study", "-"], "Standard input is read alone"),
+        (["study", "--jobs", "0"], "--jobs is 0"),
+        (["study", "--out", "mine"], "already holds a events.csv"),
+        (["study", "--position", "wrist", "--model", "builtin"], "Leave one out"),
+    ],
+)
+def test_a_mistake_stops_before_any_file_is_read(words, message, cohort, cli):
+    write(cohort / "mine/events.csv", "my own")
+    assert message in cli("detect", *words, code=2) and not (cohort / "runs").exists()
