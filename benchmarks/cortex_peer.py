@@ -12,9 +12,10 @@ import numpy as np
 import onnx
 
 import falldl
-from falldl.firmware.cortex import measure_cortex_m4, run_on_board
+from falldl.firmware.cost import Cost
 from falldl.firmware.program import array_definition
 from falldl.firmware.sources import check_windows
+from falldl.firmware.targets import TARGETS
 
 MAIN = """
 #include <string.h>
@@ -46,7 +47,7 @@ def peer_instructions(path):
         command += ["--large-temp-threshold", "0"]  # the board has no heap
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         (folder / "main.c").write_text(MAIN % array_definition("input", window))
-        found = run_on_board(folder, ["main.c"], ["-O2"])
+        found = TARGETS["cortex-m4"].run(folder, ["main.c"], ["-O2"])
     assert abs(np.uint32(found["score"][0]).view(np.float32) - model.score(window)[0]) < 0.05
     return found["instructions"][0]
 
@@ -54,8 +55,8 @@ def peer_instructions(path):
 export = Path(sys.argv[1])
 int8 = falldl.load_model(export / "model.int8.onnx")
 counts = {
-    "falldl, tuned": measure_cortex_m4(int8)["instructions"],
-    "falldl, portable C": measure_cortex_m4(int8, portable=True)["instructions"],
+    "falldl, tuned": Cost.measure(int8, "cortex-m4").report()["instructions"],
+    "falldl, portable C": Cost.measure(int8, "cortex-m4", flags=["-DFALLDL_PORTABLE"]).report()["instructions"],
     "emx-onnx-cgen, same int8 graph": peer_instructions(export / "model.int8.onnx"),
     "emx-onnx-cgen, fp32 graph": peer_instructions(export / "model.onnx"),
 }

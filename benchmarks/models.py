@@ -9,8 +9,8 @@ from measuring import seconds
 
 import falldl
 from falldl.common.console import print_table
-from falldl.firmware.cortex import measure_cortex_m4
 from falldl.export.latency import describe_cpu, measure_latency
+from falldl.firmware.cost import Cost
 
 torch.set_num_threads(1)
 columns = {}
@@ -35,7 +35,7 @@ for run in map(Path, sys.argv[1:]):
         "torch / int8": eager / fast["p50_us"],
     }
     try:
-        cost = measure_cortex_m4(int8)
+        cost = Cost.measure(int8, "cortex-m4").report()
         column |= {
             key: cost[key]
             for key in ("instructions", "instructions_per_mac", "idle_instructions", "flash_bytes", "ram_bytes")

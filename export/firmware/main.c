@@ -1,30 +1,73 @@
-/* A bare-metal fall detector. To put it on a device, replace read_accelerometer and board_report. */
+/* A bare-metal fall detector. The sensor's interrupt drains its FIFO; the main loop scores, reports and sleeps. */
 #include "board.h"
 #include "falldl.h"
+#include "sensor.h"
 
-/* Stands in for a driver: someone stands, topples forward, hits the floor and lies still. In g. */
-static bool read_accelerometer(float *x, float *y, float *z)
+static falldl_state detector;
+
+static void on_watermark(void)
 {
-    static int sample;
-    const float seconds = (float)sample++ / FALLDL_RATE_HZ;
-    const float toppled = seconds < 4.0f ? 0.0f : seconds < 4.6f ? (seconds - 4.0f) / 0.6f : 1.0f;
-    const float force = seconds < 4.6f ? 1.0f - 0.6f * toppled : seconds < 4.7f ? 4.0f : 1.0f;
-    *x = force * toppled;
-    *y = 0.0f;
-    *z = force * (1.0f - toppled * toppled);
-    return seconds < 10.0f;
+    int16_t batch[3 * SENSOR_WATERMARK];
+    const size_t count = sensor_read(batch, SENSOR_WATERMARK);
+    falldl_feed(&detector, batch, count, sensor_counts_per_g());
+}
+
+static void print_time(uint32_t sample)
+{
+    const uint32_t hundredths = (uint32_t)((float)sample * 100.0f / FALLDL_RATE_HZ + 0.5f);
+    board_print_number(hundredths / 100);
+    board_print(hundredths % 100 < 10 ? ".0" : ".");
+    board_print_number(hundredths % 100);
+    board_print(" s");
+}
+
+static void report_alarm(const falldl_alarm *alarm)
+{
+    board_print("fall at sample ");
+    board_print_number(alarm->sample);
+    board_print(", ");
+    print_time(alarm->sample);
+    board_print("\n");
+}
+
+static void report_verdicts(void)
+{
+    static const char *const words[] = {
+        [FALLDL_AFTER_DOWN] = ": down\n",
+        [FALLDL_AFTER_MOVING] = ": moving\n",
+        [FALLDL_AFTER_OFF_BODY] = ": off_body\n",
+        [FALLDL_AFTER_UNKNOWN] = ": unknown\n",
+    };
+    falldl_verdict verdict;
+    while (falldl_aftermath(&detector, &verdict)) {
+        board_print("after ");
+        print_time(verdict.sample);
+        board_print(words[verdict.after]);
+    }
+}
+
+/* The status walks through the last window, so ask now and then, not after every batch. */
+static bool is_healthy(void)
+{
+    const falldl_health health = falldl_status(&detector);
+    if (health.signal == FALLDL_SIGNAL_WRONG_UNITS) board_report("wrong units: mg at rest", (uint32_t)(1000 * health.resting_g));
+    if (health.refused) board_report("samples dropped:", health.refused);
+    return health.signal != FALLDL_SIGNAL_WRONG_UNITS && !health.refused;
 }
 
 int main(void)
 {
-    static falldl_state state;
     falldl_alarm alarm;
-    float x, y, z;
-
-    if (falldl_selftest(&state.workspace)) return 1;
-    falldl_init(&state);
-    while (read_accelerometer(&x, &y, &z)) {
-        if (falldl_push(&state, x, y, z, &alarm)) board_report("fall at sample", alarm.sample);
+    if (FALLDL_SENSOR_HZ != SENSOR_HZ || falldl_selftest(&detector.workspace)) return 1;
+    falldl_init(&detector);
+    sensor_start(on_watermark);
+    for (uint32_t wakings = 1; sensor_is_running(); ++wakings) {
+        board_sleep();
+        while (falldl_poll(&detector, &alarm)) report_alarm(&alarm);
+        report_verdicts();
+        if (wakings % 1000 == 0 && !is_healthy()) return 1;
     }
-    return 0;
+    while (falldl_flush(&detector, &alarm)) report_alarm(&alarm);
+    report_verdicts();
+    return !is_healthy();
 }

@@ -1,4 +1,4 @@
-"""Measure what a model costs on this machine, or on a Cortex-M4."""
+"""Measure what a model costs on this machine, or on a microcontroller's core under QEMU."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -6,12 +6,19 @@ from typing import Any
 from falldl.cli import options
 from falldl.common.errors import FalldlError
 
+CORES = ("cortex-m0", "cortex-m4", "cortex-m33", "cortex-m55", "rv32imc")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help=options.MODEL_HELP)
-    parser.add_argument("--target", choices=("host", "cortex-m4"), default="host")
+    parser.add_argument("--target", choices=("host", *CORES), default="host")
     parser.add_argument("--runs", type=int, default=2000, help="windows to time on the host (default: 2000)")
-    parser.add_argument("--clock-mhz", type=float, default=64, help="for the Cortex-M4's time estimate (default: 64)")
+    group = parser.add_argument_group("on a core")
+    group.add_argument("--clock-mhz", type=float, default=64, help="for the time estimate (default: 64)")
+    group.add_argument("--sensor-hz", type=float, metavar="HZ", help="include the resampler for a sensor at this rate")
+    group.add_argument(
+        "--dataset", nargs="+", default=(), metavar="NAME", help="everyday recordings, to count candidates in"
+    )
 
 
 def run(args: Namespace) -> dict[str, Any]:
@@ -19,14 +26,17 @@ def run(args: Namespace) -> dict[str, Any]:
 
     if not (1 <= args.runs <= 10_000_000 and args.clock_mhz > 0):
         raise FalldlError("--runs is from 1 to 10,000,000, and --clock-mhz is above 0.")
-    model = load_exported(args.model)
     if args.target == "host":
         from falldl.export.latency import measure_latency
 
-        return measure_latency(model, args.runs)
-    from falldl.firmware.cortex import measure_cortex_m4
+        if args.sensor_hz is not None or args.dataset:
+            raise FalldlError("--sensor-hz and --dataset are for a microcontroller. Add one, as in --target cortex-m4.")
+        return measure_latency(load_exported(args.model), args.runs)
+    from falldl.export.candidates import candidate_rate
+    from falldl.firmware.cost import Cost
 
-    return measure_cortex_m4(model, args.clock_mhz)
+    model = load_exported(args.model)
+    return Cost.measure(model, args.target, args.sensor_hz).report(args.clock_mhz, candidate_rate(model, args.dataset))
 
 
 def show(result: dict[str, Any]) -> None:

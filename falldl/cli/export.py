@@ -13,18 +13,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=("onnx", "c"), default="onnx")
     parser.add_argument("--max-drop", type=float, default=0.005, help="the most int8 may lose in G (default: 0.005)")
     parser.add_argument("--prefix", default="falldl", help="of the C symbols and files (default: falldl)")
+    parser.add_argument("--sensor-hz", type=float, metavar="HZ", help="add to the C an entry for a sensor at this rate")
 
 
 def run(args: Namespace) -> dict[str, Any]:
     from falldl.export.folder import export_model
+    from falldl.export.loading import is_run
 
     source = Path(args.model)
     out = args.out or (
-        source / "export" if source.is_dir() else Path("runs", f"export_{source.name.partition('.')[0]}")
+        source / "export" if is_run(args.model) else Path("runs", f"export_{source.name.partition('.')[0]}")
     )
-    return export_model(args.model, out, format=args.format, max_drop=args.max_drop, prefix=args.prefix) | {
-        "out": str(out)
-    }
+    choices = {name: getattr(args, name) for name in ("format", "max_drop", "prefix", "sensor_hz")}
+    return export_model(args.model, out, **choices) | {"out": str(out)}
 
 
 def show(result: dict[str, Any]) -> None:
@@ -34,10 +35,16 @@ def show(result: dict[str, Any]) -> None:
         print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")
     if result["torch"] and not result["int8"]:
         print("There is no int8 form: only networks have layers to quantise.")
-    if "agreement" in result.get("c", {}):
-        share, gap = result["c"]["agreement"], result["c"]["max_score_difference"]
-        print(f"C decides as ONNX Runtime does on {share:.2%} of the windows; scores differ by at most {gap:.2g}.")
-    if not result.get("c", {}).get("passed", True):
+    c = result.get("c", {})
+    windows = "simulated windows" if c.get("checked_on") == "simulated" else "windows"
+    for name, found in (("C", c), ("Without an FPU, C", c.get("fixed_point", {}))):
+        if "agreement" in found:
+            share, gap = found["agreement"], found["max_score_difference"]
+            print(
+                f"{name} decides as ONNX Runtime does on {share:.2%} of {c['windows']:,} {windows}; "
+                f"scores differ by at most {gap:.2g}."
+            )
+    if c.get("passed") is False:
         print("FAILED: the C and ONNX Runtime decide differently too often.")
-    elif not result["passed"]:
+    elif result["passed"] is False:
         print(f"FAILED: the export loses {result['drop']:.4f} in G, more than --max-drop {result['max_drop']}.")

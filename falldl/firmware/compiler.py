@@ -9,10 +9,11 @@ import onnx
 from onnx import helper, numpy_helper
 
 from falldl.common.errors import FalldlError
-from falldl.firmware import floats, layers
+from falldl.firmware import floats, front_end, layers
 from falldl.firmware.floats import Series
-from falldl.firmware.layers import NO_POOL, Codes, Convolution, Pool, Weights
-from falldl.firmware.program import Program, real
+from falldl.firmware.layers import Codes, Convolution, Place, Weights
+from falldl.firmware.program import Program
+from falldl.firmware.schedule import NO_POOL, Pool
 from falldl.runtime.model import INPUT, OUTPUT
 from falldl.signals.windows import WindowSpec
 
@@ -49,7 +50,7 @@ def compile_graph(graph: onnx.GraphProto, spec: WindowSpec) -> Program:
         except (Unsupported, TypeError, AttributeError, ValueError) as error:
             raise refusal(f"{node.op_type} in this form") from error
     score = tensors[OUTPUT]
-    if not isinstance(score, Series) or (len(score.terms), score.length) != (1, 1) or not compiler.program.buffers:
+    if not isinstance(score, Series) or (len(score.terms), score.length) != (1, 1) or not compiler.program.kernels:
         raise FalldlError(
             "C is compiled from an int8 graph with one float score. Give the model.int8.onnx of a network."
         )
@@ -121,17 +122,16 @@ class Compiler:
 
     def on_QuantizeLinear(self, value: Any, scale: np.ndarray, zero_point: np.ndarray, axis: int = 1) -> Codes:
         require(zero_point.dtype == np.int8 and scale.size == 1)
-        step, zero = scale.item(), int(zero_point.item())
+        step, zero = scale.item(), int(zero_point.item()) + 128
         if isinstance(value, Convolution):
             return layers.convolve(self.program, value, step, zero)
         if isinstance(value, Codes):
-            codes = np.clip(np.rint(value.values / scale) + zero, -128, 127)
-            return replace(value, values=(codes - zero).astype(np.float32) * scale, scale=step, zero_point=zero)
+            values = layers.dequantised(step, zero, layers.quantised(value.values, step, zero))
+            return replace(value, values=values, scale=step, zero=zero)
 
-        def write(codes: Codes, target: Callable[[], str]) -> None:
+        def write(codes: Codes, target: Callable[[], Place]) -> None:
             require(codes.table() is None and codes.pool == NO_POOL)
-            store = f"[t * {codes.channels} + {{}}] = falldl_quantise({{}}, {real(step)}, {real(zero)});"
-            self.loops.run(value, lambda channel, name: target() + store.format(channel, name))
+            front_end.quantise(self.loops, value, codes, target())
 
         return Codes(write, len(value.terms), value.length, layers.dequantised(step, zero), step, zero)
 

@@ -19,7 +19,7 @@ FORMULAS = {
     "Reciprocal": "1.0f / {0}",
     "Relu": "{0} > 0.0f ? {0} : 0.0f",
     "Tanh": "tanhf({0})",
-    "Sigmoid": "1.0f / (1.0f + expf(-{0}))",
+    "Sigmoid": "1.0f / (1.0f + falldl_expf(-{0}))",
     "Max": "{0} > {1} ? {0} : {1}",
     "Min": "{0} < {1} ? {0} : {1}",
 }
@@ -35,6 +35,7 @@ class Term:
     varies: bool = False  # with time
     index: int | None = None
     buffer: Buffer | None = None
+    number: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,13 @@ class Series:
     flat: bool = False
 
 
+def literal(value: float) -> Term:
+    return Term(real(value), number=float(value))
+
+
 def apply(operator: str, *arguments: Term) -> Term:
+    if operator == "Mul" and any(argument.number == 0 for argument in arguments):  # how graphs repeat a value in time
+        return literal(0)
     return Term(FORMULAS[operator], arguments, any(argument.varies for argument in arguments))
 
 
@@ -78,54 +85,32 @@ class Loops:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.fixed: dict[Term, str] = {}
+        self.steady: dict[Term, str] = {}
 
     def constant(self, values: np.ndarray, flat: bool) -> Series:
         table = np.atleast_2d(values.astype(np.float32))
         channels, length = table.shape[-2:]
         if length == 1:
-            return Series(tuple(Term(real(value)) for value in table.ravel()), 1, flat)
+            return Series(tuple(map(literal, table.ravel().tolist())), 1, flat)
         return stored(self.program.constant("table", table), channels, length, flat=flat)
 
     def run(self, series: Series, consume: Callable[[int, str], str], before: Sequence[str] = ()) -> None:
         """Write one loop over `t`, in which `consume` turns each channel's value into a statement."""
-        outside = list(before)
-        inside: list[str] = []
-        local: dict[Term, str] = {}
-
-        def name_of(term: Term) -> str:
-            known = local if term.varies else self.fixed
-            if term not in known:
-                if term.index is not None:
-                    array = self.program.use(term.buffer) if term.buffer else term.text
-                    text = f"{array}[{term.index}{' + t' if term.varies else ''}]"
-                elif term.arguments:
-                    text = term.text.format(*map(name_of, term.arguments))
-                else:
-                    return term.text
-                known[term] = self.program.new_name("v")
-                (inside if term.varies else outside).append(f"const float {known[term]} = {text};")
-            return known[term]
-
-        results = [consume(channel, name_of(term)) for channel, term in enumerate(series.terms)]
-        self.program.add(
-            *outside,
-            f"for (int t = 0; t < {series.length}; ++t) {{",
-            *(f"    {line}" for line in inside + results),
-            "}",
-        )
+        body = Body(self, list(before))
+        results = [consume(channel, body.name_of(term)) for channel, term in enumerate(series.terms)]
+        self.program.add(*body.outside, *loop(series.length, body.inside + results))
 
     def reduce(self, operator: str, series: Series, over_time: bool) -> Series:
         step, count = REDUCTIONS[operator], series.length if over_time else len(series.terms)
         if over_time:
             totals = [self.program.new_name("total") for _ in series.terms]
-            start = {"Add": "0.0f", "Max": "-INFINITY", "Min": "INFINITY"}[step]
+            start = {"Add": "0.0f", "Max": "-FLT_MAX", "Min": "FLT_MAX"}[step]
             declarations = [f"float {total} = {start};" for total in totals]
             self.run(series, lambda c, value: f"{totals[c]} = {FORMULAS[step].format(totals[c], value)};", declarations)
             result = replace(series, terms=tuple(map(Term, totals)), length=1)
         else:
             result = replace(series, terms=(reduce(lambda a, b: apply(step, a, b), series.terms),))
-        return elementwise("Div", [result, Series((Term(real(count)),), 1)]) if operator == "ReduceMean" else result
+        return elementwise("Div", [result, Series((literal(count),), 1)]) if operator == "ReduceMean" else result
 
     def flatten(self, series: Series) -> Series:
         """Lay the channels end to end. An array that already lies so is not copied."""
@@ -135,6 +120,42 @@ class Loops:
         )
         if channels == 1 or in_place:
             return Series((first,), channels * series.length, flat=True)
-        buffer = self.program.buffer(channels * series.length, is_float=True)
+        buffer = self.program.buffer(channels * series.length, "float")
         self.run(series, lambda c, value: f"{self.program.use(buffer)}[{c * series.length} + t] = {value};")
         return stored(buffer.name, 1, channels * series.length, buffer, flat=True)
+
+
+class Body:
+    """The statements that compute terms: `inside` a loop for those that vary, else `outside`, before it."""
+
+    def __init__(self, loops: Loops, outside: list[str]) -> None:
+        self.program, self.steady = loops.program, loops.steady
+        self.outside = outside
+        self.inside: list[str] = []
+        self.varying: dict[Term, str] = {}
+
+    def element(self, leaf: Term) -> str:
+        array = self.program.use(leaf.buffer) if leaf.buffer else leaf.text
+        cast = "(float)" if leaf.buffer and leaf.buffer.kind != "float" else ""
+        return f"{cast}{array}[{leaf.index}{' + t' if leaf.varies else ''}]"
+
+    def name_of(self, term: Term) -> str:
+        known = self.varying if term.varies else self.steady
+        if term not in known:
+            if term.index is not None:
+                text = self.element(term)
+            elif term.arguments:
+                text = term.text.format(*map(self.name_of, term.arguments))
+            else:
+                return term.text
+            known[term] = self.program.new_name("v")
+            (self.inside if term.varies else self.outside).append(f"const float {known[term]} = {text};")
+        return known[term]
+
+
+def indented(lines: Sequence[str]) -> list[str]:
+    return [line if line.startswith("#") else f"    {line}" for line in lines]
+
+
+def loop(length: int, lines: Sequence[str]) -> list[str]:
+    return [f"for (int32_t t = 0; t < {length}; ++t) {{", *indented(lines), "}"]

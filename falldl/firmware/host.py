@@ -3,12 +3,14 @@
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from falldl import metrics
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.firmware.sources import Sources, render
@@ -16,6 +18,8 @@ from falldl.runtime.model import ExportedModel
 
 STRICT = ("-std=c99", "-O2", "-Wall", "-Wextra", "-Werror")
 MIN_AGREEMENT = 0.999
+AFTERS = ("down", "moving", "off_body", "unknown")  # both in the order of the header's enums
+SIGNALS = ("ok", "starting", "lost", "wrong_units")
 
 
 def call(command: Sequence[str], folder: Path, given: bytes = b"") -> subprocess.CompletedProcess[bytes]:
@@ -28,37 +32,83 @@ def call(command: Sequence[str], folder: Path, given: bytes = b"") -> subprocess
     return done
 
 
-def run_on_host(sources: Sources, mode: str, values: np.ndarray, flags: Sequence[str] = ()) -> np.ndarray:
-    """Give windows (mode `score`) or samples (mode `stream`) to the C. Returns scores, or (sample, score) pairs."""
-    with tempfile.TemporaryDirectory() as name:
-        sources.write(folder := Path(name))
-        (folder / "host-main.c").write_text(render("host.c.j2", p=sources.prefix, P=sources.prefix.upper()))
-        call(
-            [
-                "cc",
-                *STRICT,
-                *flags,
-                "host-main.c",
-                f"{sources.prefix}.c",
-                f"{sources.prefix}_selftest.c",
-                "-lm",
-                "-o",
-                "model",
-            ],
-            folder,
-        )
-        printed = call([str(folder / "model"), mode], folder, np.ascontiguousarray(values, np.float32).tobytes()).stdout
-    return np.array(printed.split(), float).reshape((-1,) if mode == "score" else (-1, 2))
+class Replay(NamedTuple):
+    """What the C made of one recording."""
+
+    alarms: list[tuple[int, float]]  # the peak's sample at the model's rate, and its score
+    verdicts: list[tuple[int, str]]
+    signal: str  # this and `resting_g` are the status before the flush
+    resting_g: float
+
+
+class HostProgram:
+    """A model's C, built once for any number of runs."""
+
+    def __init__(self, sources: Sources, flags: Sequence[str] = ()) -> None:
+        self.temporary = tempfile.TemporaryDirectory()
+        self.folder, prefix = Path(self.temporary.name), sources.prefix
+        sources.write(self.folder)
+        main = render("host.c.j2", p=prefix, P=prefix.upper(), sensor=sources.sensor)
+        (self.folder / "host-main.c").write_text(main)
+        files = ("host-main.c", f"{prefix}.c", f"{prefix}_selftest.c")
+        call(["cc", *STRICT, *flags, *files, "-lm", "-o", "host-main"], self.folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.temporary.cleanup()
+
+    def run(self, mode: str, given: bytes) -> str:
+        return call([str(self.folder / "host-main"), mode], self.folder, given).stdout.decode()
+
+    def score(self, windows: np.ndarray) -> np.ndarray:
+        return np.array(self.run("score", as_floats(windows)).split(), np.float32)
+
+    def push(self, samples: np.ndarray) -> Replay:
+        """Replay samples in g, at the model's rate."""
+        return parse(self.run("stream", as_floats(samples)))
+
+    def feed(self, recordings: Iterable[Iterable[tuple[np.ndarray, float]]]) -> list[Replay]:
+        """Replay recordings at the sensor's rate, each as batches of int16 samples with their counts per g."""
+        given = bytearray()
+        for batches in recordings:
+            for counts, counts_per_g in batches:
+                given += as_floats([counts_per_g, len(counts)]) + counts.astype(np.int16).tobytes()
+            given += as_floats([0, 0])
+        return list(map(parse, self.run("sensor", bytes(given)).split("end\n")[:-1]))
+
+
+def as_floats(values: Any) -> bytes:
+    return np.asarray(values, np.float32).tobytes()
+
+
+def parse(printed: str) -> Replay:
+    found = defaultdict(list)
+    for kind, whole, value in map(str.split, printed.splitlines()):
+        found[kind].append((int(whole), float(value)))
+    verdicts = [(sample, AFTERS[int(after)]) for sample, after in found["verdict"]]
+    ((signal, resting_g),) = found["status"]
+    return Replay(found["alarm"], verdicts, SIGNALS[signal], resting_g)
 
 
 def parity(sources: Sources, model: ExportedModel, windows: np.ndarray) -> dict[str, Any]:
+    """Compare decisions with ONNX Runtime's, also those of the front end for cores without an FPU."""
     if not shutil.which("cc"):
         warn("there is no C compiler (cc) here, so the C was not compared with ONNX Runtime")
-        return {}
-    found, expected = run_on_host(sources, "score", windows), model.score(windows)
-    disagree = int(((found.astype(np.float32) >= model.threshold) != (expected >= model.threshold)).sum())
+        return {"passed": None}
+    result: dict[str, Any] = {"windows": len(windows)} | compare(sources, model, windows, fixed_point=False)
+    if sources.has_fixed_point:
+        result["fixed_point"] = compare(sources, model, windows, fixed_point=True)
+        result["passed"] &= result["fixed_point"]["passed"]
+    return result
+
+
+def compare(sources: Sources, model: ExportedModel, windows: np.ndarray, fixed_point: bool) -> dict[str, Any]:
+    with HostProgram(sources, [f"-DFALLDL_FIXED_POINT={int(fixed_point)}"]) as program:
+        found, expected = program.score(windows), model.score(windows)
+    disagree = int((metrics.alarms(found, model.threshold) != metrics.alarms(expected, model.threshold)).sum())
     return {
-        "windows": len(windows),
         "agreement": 1 - disagree / len(windows),
         "max_score_difference": float(np.abs(found - expected).max()),
         "passed": disagree <= max(1, (1 - MIN_AGREEMENT) * len(windows)),  # one window may sit on the threshold

@@ -6,24 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from falldl.common.errors import FalldlError
-from falldl.firmware.floats import Series, stored
+from falldl.firmware import floats, schedule
+from falldl.firmware.filters import VECTOR, Rescaling, round_up, store
+from falldl.firmware.floats import Series
 from falldl.firmware.program import Buffer, Program
+from falldl.firmware.schedule import NO_POOL, Call, Pool
 
-CODES = np.arange(-128, 128)
-OVERREAD = 3  # a dot product reads whole runs of four bytes
-
-
-class Pool(NamedTuple):
-    size: int = 1
-    stride: int = 1
-    pad: int = 0
-
-    def outputs(self, length: int) -> int:
-        return (length + 2 * self.pad - self.size) // self.stride + 1
-
-
-NO_POOL = Pool()
+CODES = np.arange(256)  # ONNX's int8 codes plus 128, so that a ReLU's zero is 0
 
 
 class Weights(NamedTuple):
@@ -31,25 +20,41 @@ class Weights(NamedTuple):
     scale: np.ndarray
 
 
+class Place(NamedTuple):
+    """Where a tensor starts: `margin` codes into a buffer."""
+
+    buffer: Buffer
+    margin: int = 0
+
+
 @dataclass(frozen=True)
 class Codes:
-    """An int8 tensor that has yet to be written, and the activation and pooling to fuse into it.
+    """An 8-bit tensor that has yet to be written, and the activation and pooling to apply to it.
 
     `values` is what each code as first stored means now: every unary operator just maps this table.
     """
 
-    write: Callable[["Codes", Callable[[], str]], None]
+    write: Callable[["Codes", Callable[[], Place]], None]
     channels: int
     length: int  # before pooling
     values: np.ndarray
     scale: float
-    zero_point: int
+    zero: int
     pool: Pool = NO_POOL
+
+    @property
+    def width(self) -> int:
+        """Codes stored for one instant: an even number, so that every step starts on a word."""
+        return round_up(self.channels, 2)
+
+    @property
+    def size(self) -> int:
+        return self.pool.outputs(self.length) * self.width
 
     def table(self) -> np.ndarray | None:
         """Map stored codes to the codes that the reader expects, or None if they are the same."""
-        codes = np.clip(np.rint(self.values / np.float32(self.scale)) + self.zero_point, -128, 127)
-        return None if np.array_equal(codes, CODES) else codes.astype(np.int8)
+        codes = quantised(self.values, self.scale, self.zero)
+        return None if np.array_equal(codes, CODES) else codes.astype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -63,99 +68,71 @@ class Convolution:
     pads: tuple[int, int]
 
 
-def dequantised(scale: float, zero_point: int) -> np.ndarray:
-    return (CODES - zero_point).astype(np.float32) * np.float32(scale)
+def quantised(values: np.ndarray, scale: float, zero: int) -> np.ndarray:
+    return np.clip(np.rint(values / np.float32(scale)) + zero, 0, 255)
+
+
+def dequantised(scale: float, zero: int, codes: np.ndarray = CODES) -> np.ndarray:
+    return (codes - zero).astype(np.float32) * np.float32(scale)
 
 
 def materialise(program: Program, codes: Codes, pads: tuple[int, int] = (0, 0)) -> Buffer:
     """Write a tensor between margins that hold the code of zero."""
-    before, size, after = (count * codes.channels for count in (pads[0], codes.pool.outputs(codes.length), pads[1]))
+    before, after = (count * codes.width for count in pads)
     made: list[Buffer] = []
 
-    def target() -> str:  # asked for late, so that the buffer is not alive while earlier layers run
-        made[:] = made or [program.buffer(before + size + after + OVERREAD)]
-        return f"({program.use(made[0])} + {before})" if before else program.use(made[0])
+    def target() -> Place:  # asked for late, so that the buffer is not alive while earlier layers run
+        made[:] = made or [program.buffer(before + codes.size + after + VECTOR)]  # the last load may overshoot
+        return Place(made[0], before)
 
     codes.write(codes, target)
-    margins = [(start, count) for start, count in ((0, before), (before + size, after)) if count]
-    program.add(
-        *(f"memset({program.use(made[0])} + {start}, {codes.zero_point}, {count});" for start, count in margins)
-    )
+    margins = [(start, count) for start, count in ((0, before), (before + codes.size, after)) if count]
+    program.add(*(f"falldl_fill({program.use(made[0], start)}, {count}, {codes.zero});" for start, count in margins))
     return made[0]
 
 
-def pack(program: Program, weights: np.ndarray, bias: np.ndarray, zero_point: int) -> tuple[str, str, int]:
-    """Store (filters, depth) weights as the kernels read them. Returns weights, bias and the padded depth."""
-    folded = bias.astype(np.int64) - zero_point * weights.sum(1, dtype=np.int64)
-    if (np.abs(folded) + 128 * np.abs(weights.astype(np.int64)).sum(1)).max() >= 2**31:
-        folded = folded.clip(-(2**30), 2**30)  # a dead filter: its bias alone saturates the output
-    padded = np.pad(weights, [(0, -size % 4) for size in weights.shape])
-    interleaved = padded.reshape(len(padded) // 4, 4, -1, 4).transpose(0, 2, 1, 3)
-    names = (
-        program.constant("weights", interleaved),
-        program.constant("bias", np.pad(folded, (0, -len(folded) % 4)).astype(np.int32)),
-    )
-    return *names, padded.shape[1]
+def call_kernels(program: Program, calls: list[Call], given: Buffer, place: Place) -> None:
+    lines = []
+    for call, count, input_move, output_move in schedule.runs(calls):
+        output, source = program.use(place.buffer, place.margin + call.output), program.use(given, call.input)
+        name, filters = program.kernel(call.kernel), call.kernel.filters.name
+        if count == 1:
+            lines.append(f"{name}({output}, {source}, {filters});")
+        else:
+            moved = f"{output} + {output_move} * i, {source} + {input_move} * i"
+            lines.append(f"for (int32_t i = 0; i < {count}; ++i) {name}({moved}, {filters});")
+    program.add(*lines)
 
 
-def fixed_point(scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Split scales into multiplier / 2^(32 + shift)."""
-    shift = np.minimum(-np.frexp(scales)[1] - 1, 31)
-    if shift.min() < 1:
-        raise FalldlError("A convolution's output barely varies, so it cannot be rescaled in integers. Fit it again.")
-    return np.rint(scales * 2.0 ** (32 + shift)).clip(0, 2**31 - 1).astype(np.int32), shift.astype(np.uint8)
+def convolve(program: Program, layer: Convolution, scale: float, zero: int) -> Codes:
+    source, (count, _, taps) = layer.source, layer.weights.codes.shape
+    steps = (source.pool.outputs(source.length) + sum(layer.pads) - taps) // layer.stride + 1
+    scales = np.broadcast_to(source.scale * layer.weights.scale.astype(float) / scale, count)
 
+    def write(codes: Codes, target: Callable[[], Place]) -> None:
+        given, margin = materialise(program, source, layer.pads), layer.pads[0] * source.width
+        filters = store(program, layer.weights.codes, layer.bias, source.zero, Rescaling.of(scales, zero))
+        nonzero = range(margin, margin + source.size) if source.zero == 0 else None
+        fused = codes.pool.fuses(steps)
+        calls = schedule.plan(filters, steps, layer.stride * source.width, codes.pool if fused else NO_POOL, nonzero)
+        place = target() if fused else Place(program.buffer(steps * codes.width))
+        place.buffer.trails(given, 2 * (place.margin + schedule.lead(calls)))
+        call_kernels(program, calls, given, place)
+        if not fused:
+            shape = ", ".join(map(str, (codes.width, steps, *codes.pool, codes.pool.outputs(steps))))
+            program.add(f"falldl_pool({program.use(*target())}, {program.use(*place)}, {shape});")
+        if (table := codes.table()) is not None:
+            program.add(f"falldl_map({program.use(*target())}, {codes.size}, {program.constant('activation', table)});")
 
-def convolve(program: Program, layer: Convolution, scale: float, zero_point: int) -> Codes:
-    source, (filters, _, kernel) = layer.source, layer.weights.codes.shape
-    steps = (source.pool.outputs(source.length) + sum(layer.pads) - kernel) // layer.stride + 1
-
-    def write(codes: Codes, target: Callable[[], str]) -> None:
-        given = materialise(program, source, layer.pads)
-        weights, bias, depth = pack(
-            program, layer.weights.codes.transpose(0, 2, 1).reshape(filters, -1), layer.bias, source.zero_point
-        )
-        multiplier, shift = fixed_point(
-            np.broadcast_to(source.scale * layer.weights.scale.astype(float) / scale, filters)
-        )
-        table, overlaps = codes.table(), codes.pool.stride < codes.pool.size < steps
-        fused = NO_POOL if overlaps else codes.pool
-        tables = [program.constant("multiplier", multiplier), program.constant("shift", shift)]
-        tables.append("NULL" if table is None else program.constant("activation", table))
-        fields = [
-            weights,
-            bias,
-            *tables,
-            filters,
-            depth,
-            layer.stride * source.channels,
-            steps,
-            *fused,
-            fused.outputs(steps),
-            zero_point,
-        ]
-        name = program.new_name("layer")
-        program.definitions.append(f"static const falldl_conv_layer {name} = {{{', '.join(map(str, fields))}}};")
-        if not overlaps:
-            program.add(f"falldl_conv(&{name}, {program.use(given)}, {target()});")
-            return
-        whole = program.buffer(steps * filters)
-        program.add(f"falldl_conv(&{name}, {program.use(given)}, {program.use(whole)});")
-        shape = ", ".join(map(str, (filters, steps, *codes.pool, codes.pool.outputs(steps))))
-        program.add(f"falldl_pool({program.use(whole)}, {target()}, {shape});")
-
-    return Codes(write, filters, steps, dequantised(scale, zero_point), scale, zero_point)
+    return Codes(write, count, steps, dequantised(scale, zero), scale, zero)
 
 
 def dense(program: Program, source: Codes, weights: Weights, bias: np.ndarray) -> Series:
-    given, filters = materialise(program, source), len(weights.codes)
-    time_major = weights.codes.reshape(filters, source.channels, -1).transpose(0, 2, 1).reshape(filters, -1)
-    packed, biases, depth = pack(program, time_major, bias, source.zero_point)
-    scales = program.constant(
-        "scale", np.broadcast_to(np.float32(source.scale) * weights.scale, filters).astype(np.float32)
-    )
-    output = program.buffer(filters, is_float=True)
-    program.add(
-        f"falldl_dense({packed}, {biases}, {scales}, {filters}, {depth}, {program.use(given)}, {program.use(output)});"
-    )
-    return stored(output.name, 1, filters, output, flat=True)
+    """Run a dense layer as one step of a convolution. Its sums become floats where they are read."""
+    given, count = materialise(program, source), len(weights.codes)
+    filters = store(program, weights.codes.reshape(count, source.channels, -1), bias, source.zero, None)
+    sums = program.buffer(2 * filters.pairs, "falldl_sum")
+    call_kernels(program, schedule.plan(filters, 1, 0, NO_POOL), given, Place(sums))
+    scales = np.broadcast_to(np.float32(source.scale) * weights.scale, count).astype(np.float32)
+    scale = floats.stored(program.constant("scale", scales), 1, count)
+    return floats.elementwise("Mul", [floats.stored(sums.name, 1, count, sums, flat=True), scale])

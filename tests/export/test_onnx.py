@@ -4,11 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import onnx
 import pytest
 
 import falldl
 from falldl.runtime.model import BUILTIN
+from tests.firmware.helpers import needs_cc
 from tests.helpers import start, table, trial, wait_until, write
 
 EXAMPLES = Path(__file__).parents[2] / "export"
@@ -69,3 +71,27 @@ def test_the_example_needs_only_onnx_runtime(tmp_path):
             [sys.executable, EXAMPLES / "score_window.py", BUILTIN, samples], capture_output=True, text=True, check=True
         )
         assert printed.stdout.startswith(verdict)
+
+
+@needs_cc
+def test_a_failed_check_outlasts_a_second_export_of_the_same_model(fitted, cli, tmp_path):
+    cli("export", fitted().path, "--out", tmp_path, "--max-drop=-1", code=1)
+    again = cli("export", tmp_path / "model.int8.onnx", "--format", "c", "--out", tmp_path, code=1)
+    assert again["c"]["passed"] and json.loads((tmp_path / "export.json").read_text())["passed"] is False
+    assert cli("export", fitted().path, "--out", tmp_path, "--max-drop", 1)["c"] == again["c"]
+
+
+@needs_cc
+def test_c_of_a_model_without_data_is_compared_too(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("falldl.firmware.host.HostProgram.score", lambda _, windows: np.zeros(len(windows)))
+    found = cli("export", "builtin", "--format", "c", "--out", tmp_path, code=1)["c"]
+    assert found["checked_on"] == "simulated" and found["agreement"] < 0.9
+    assert cli("export", "builtin", "--out", tmp_path, code=1)["passed"] is False  # that C is still there
+
+
+def test_c_that_could_not_be_compared_has_not_passed_and_a_users_build_file_stays(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert cli("export", "builtin-wrist", "--format", "c", "--out", tmp_path)["passed"] is None
+    own = write(tmp_path / "c/CMakeLists.txt", "project(mine)")
+    cli("export", "builtin-wrist", "--format", "c", "--sensor-hz", 52, "--out", tmp_path)
+    assert own.read_text() == "project(mine)" and "52 Hz" in (tmp_path / "c/library.properties").read_text()

@@ -1,91 +1,125 @@
+import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import falldl
-from falldl.firmware import cortex
-from falldl.firmware.host import STRICT, parity, run_on_host
+from falldl.export.candidates import candidate_rate
+from falldl.firmware.cost import Cost
+from falldl.firmware.host import STRICT, HostProgram
 from falldl.firmware.sources import generate
-from falldl.signals.resample import resample
-from tests.helpers import small_recordings, write
+from falldl.firmware.targets import TARGETS
+from tests.firmware.helpers import BUILTIN, SANITIZERS, THOROUGH, cases, needs_cc, require, thorough, untrained
+from tests.helpers import small_recordings, table, trial, write
 
-MODELS = {
+pytestmark = needs_cc
+EXAMPLE = Path(__file__).parents[2] / "export/firmware"
+TRAINED = {
+    "autoencoder": {"model": "autoencoder", "model__features": "raw", "trainer__max_epochs": 2},
     "cnn4": {},
-    "overlapping pools, odd sizes": {"model__pool_stride": 2, "model__width": 3, "model__kernel": 4},
     "cnn2": {"model": "cnn2", "data__channels": "smv"},
     "portable": {"model": "portable", "data__half_width_s": 2.5},
-    "autoencoder": {"model": "autoencoder", "model__features": "raw", "trainer__max_epochs": 2},
 }
-SANITIZERS = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
-BUILTIN = falldl.load_model("builtin")
-pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-needs_board = pytest.mark.skipif(not all(map(shutil.which, cortex.TOOLS)), reason=cortex.INSTALL)
 
 
-@pytest.fixture(params=MODELS)
-def model(request, fitted, tmp_path):
-    falldl.export_model(fitted(**MODELS[request.param]).path, tmp_path / "export", max_drop=1)
-    return falldl.load_model(tmp_path / "export/model.int8.onnx")
+@pytest.fixture
+def day(data):
+    """A dataset with four knocks in six minutes."""
+    knocks = np.tile([0, 0, 1.0], (9000, 1))
+    knocks[1000::2000] *= 3
+    falldl.prepare("day", [falldl.Recording.from_array(knocks, 25, False, subject="a")])
 
 
-def test_c_scores_and_streams_like_python_under_sanitizers(model):
-    sources, recordings = generate(model), small_recordings(subjects=2)
-    windows = falldl.cut_windows(recordings, model.spec).x
+def needs(tool):
+    return pytest.mark.skipif(not THOROUGH and not shutil.which(tool), reason=f"needs {tool}")
+
+
+def run(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("name", cases(["autoencoder"], ["cnn4", "cnn2", "portable"]))
+def test_trained_models_score_like_python_under_sanitizers(name, fitted, tmp_path):
+    falldl.export_model(fitted(**TRAINED[name]).path, tmp_path, max_drop=1)
+    model = falldl.load_model(tmp_path / "model.int8.onnx")
+    windows = falldl.cut_windows(small_recordings(subjects=2), model.spec).x
     hostile = np.stack([np.full(model.spec.shape, value) for value in (np.nan, np.inf, -3e38, 16, 0)])
-    scores = run_on_host(sources, "score", np.concatenate([windows, hostile]), SANITIZERS)
+    with HostProgram(generate(model), SANITIZERS) as program:
+        scores = program.score(np.concatenate([windows, hostile]))
     assert scores[:-5] == pytest.approx(model.score(windows), rel=0.03, abs=0.01)
-
-    samples = resample(np.concatenate([r.samples for r in recordings])[:-420], 100, model.spec.rate_hz)
-    samples[:7], samples[700:760], samples[2000:2003], samples[3000:3010] = np.nan, 0, np.inf, 16
-    stream = falldl.Stream(model, model.spec.rate_hz)
-    expected = [(alarm.time_s * model.spec.rate_hz, alarm.score) for alarm in stream.push(samples) + stream.flush()]
-    assert expected and run_on_host(sources, "stream", samples, SANITIZERS) == pytest.approx(
-        np.array(expected), abs=0.03
-    )
+    for target in cases([], TARGETS):
+        assert Cost.measure(model, target).passed(), target
 
 
-@needs_board
-def test_the_tuned_and_portable_kernels_give_the_same_bits(model):
-    tuned, portable = (cortex.measure_cortex_m4(model, portable=choice) for choice in (False, True))
-    assert tuned["passed"] and portable["passed"] and tuned["scores"] == portable["scores"]
-    assert tuned["instructions"] < portable["instructions"]
+@pytest.mark.parametrize("name", cases(["builtin"], ["builtin-wrist"]))
+@pytest.mark.parametrize("rate_hz", cases([104], [26, 50, 52, 100, 200]))
+def test_a_built_in_model_fits_a_watch(name, rate_hz, cli, day):
+    require("cortex-m4")
+    cost = cli("bench", name, "--target", "cortex-m4", "--sensor-hz", rate_hz, "--dataset", "day")
+    assert cost["flash_bytes"] <= 24_000 and cost["ram_bytes"] <= 6000 and 0.75 < cost["instructions_per_mac"] <= 1.15
+    assert 20 < cost["idle_sensor_instructions"] <= 60 and 10 < cost["idle_instructions"] <= 100
+    assert cost["worst_feed_instructions"] < cost["instructions"] / 20  # feeding never scores
+    assert cost["instructions"] < cost["candidate_instructions"] < 1.3 * cost["instructions"]
+    busy = cost["candidate_instructions"] * cost["candidates_per_hour"] / 3600
+    assert cost["instructions_per_second"] == pytest.approx(rate_hz * cost["idle_sensor_instructions"] + busy, abs=1)
 
 
-@needs_board
-def test_builtin_fits_a_watch(cli):
-    cost = cli("bench", "builtin", "--target", "cortex-m4")
-    assert cost["flash_bytes"] <= 24_000 and cost["ram_bytes"] <= 6000
-    assert cost["macs"] / 2 < cost["instructions"] <= 400_000 and 10 < cost["idle_instructions"] <= 100
+@thorough
+def test_bench_gives_the_same_keys_on_every_core(cli):
+    costs = [cli("bench", "builtin", "--target", target, "--sensor-hz", 104) for target in TARGETS]
+    costs.append(cli("bench", "builtin", "--target", "cortex-m4"))
+    assert all(cost["passed"] and cost.keys() == costs[0].keys() for cost in costs)
 
 
-@needs_board
-def test_the_firmware_example_raises_its_alarm(cli, tmp_path):
-    cli("export", "builtin", "--format", "c", "--out", tmp_path / "out")
-    example = Path(__file__).parents[2] / "export/firmware"
-    done = subprocess.run(
-        ["make", "-C", example, "run", f"MODEL={tmp_path}/out/c", f"BUILD={tmp_path}"], capture_output=True, text=True
-    )
-    assert done.returncode == 0 and (done.stdout + done.stderr).count("fall at sample") == 1, done.stderr
+def test_the_rate_of_candidates_is_counted_or_stored_but_never_guessed(day, monkeypatch, capsys):
+    model = falldl.load_model("builtin")
+    monkeypatch.setitem(model.provenance, "candidates_per_hour", None)
+    assert candidate_rate(model).per_hour is None and "--dataset" in capsys.readouterr().err
+    monkeypatch.setitem(model.provenance, "candidates_per_hour", 123.0)
+    assert (candidate_rate(model).per_hour, candidate_rate(model, ["day"]).per_hour) == (123, pytest.approx(40))
+    with pytest.raises(falldl.FalldlError, match="holds falls"):
+        candidate_rate(model, ["simulated"])
 
 
-def test_two_models_link_into_one_cpp_program(fitted, tmp_path):
-    falldl.export_model("builtin", tmp_path / "a", format="c", prefix="waist")
-    falldl.export_model(fitted().path, tmp_path / "b", format="c", prefix="wrist", max_drop=1)
+@pytest.mark.parametrize("core", cases(["cortex-m4"], ["cortex-m33", "cortex-m55"]))
+def test_the_example_prints_what_detect_finds(core, cli, tmp_path):
+    require(core)
+    samples = np.concatenate([trial(name) for name in ("fall_forward", "walk", "walk", "fall_lateral")])
+    path = write(tmp_path / "a.csv", table(np.column_stack([np.arange(4000) / 100, samples]), header="time,x,y,z"))
+    make = ("make", "-C", EXAMPLE, "run", f"PYTHON={sys.executable}", f"BUILD={tmp_path}", f"CORE={core}")
+    printed, events = run(*make, f"RECORDING={path}"), cli("detect", path)["events"]
+    times = [float(time) for time in re.findall(r"fall at sample \d+, (\S+) s", printed)]
+    assert times and times == pytest.approx([event["time_s"] for event in events], abs=0.05)
+    assert re.findall(r"after \S+ s: (\w+)", printed) == ["moving", "unknown"]
+    if THOROUGH:
+        assert re.findall(r"after \S+ s: (\w+)", run(*make, f"MODEL={tmp_path}/model/c")) == ["down"]
+
+
+@needs("cmake")
+def test_two_models_link_into_one_cmake_project(tmp_path):
+    generate(BUILTIN, "waist", 104).write(tmp_path / "waist")
+    generate(untrained("cnn2", 1, 25), "wrist").write(tmp_path / "wrist")
     main = """
-    #include "a/c/waist.h"
-    #include "b/c/wrist.h"
+    #include "waist.h"
+    #include "wrist.h"
     waist_workspace a;
     wrist_workspace b;
     int main() { return waist_selftest(&a) + wrist_selftest(&b); }
     """
-    files = [write(tmp_path / "main.cpp", main), *tmp_path.glob("*/c/*.c")]
-    subprocess.run(["c++", "-x", "c++", *STRICT[1:], *files, "-o", tmp_path / "both"], check=True)
-    subprocess.run([tmp_path / "both"], check=True)
-    subprocess.run(["cc", *STRICT, "-pedantic", "-c", tmp_path / "a/c/waist.c", "-o", tmp_path / "a.o"], check=True)
-    symbols = [line.split()[-2:] for line in subprocess.check_output(["nm", tmp_path / "a.o"], text=True).splitlines()]
+    project = "cmake_minimum_required(VERSION 3.16)\nproject(app C)\nadd_subdirectory(waist)\nadd_subdirectory(wrist)\n"
+    write(tmp_path / "main.c", main)
+    write(tmp_path / "CMakeLists.txt", project + "add_executable(app main.c)\ntarget_link_libraries(app waist wrist)\n")
+    run("cmake", "-S", tmp_path, "-B", tmp_path / "build")
+    run("cmake", "--build", tmp_path / "build")
+    run(tmp_path / "build/app")
+    symbols = [line.split()[-2:] for line in run("nm", tmp_path / "build/waist/libwaist.a").splitlines() if " " in line]
     assert not [
         name
         for kind, name in symbols
@@ -93,28 +127,54 @@ def test_two_models_link_into_one_cpp_program(fitted, tmp_path):
     ]
 
 
+@pytest.mark.parametrize("rate_hz", cases([104], [None, 238]))
+def test_the_sources_are_pedantic_c99_and_also_cpp(rate_hz, tmp_path):
+    generate(BUILTIN, sensor_hz=rate_hz).write(tmp_path)
+    files = list(tmp_path.glob("*.c"))
+    run("cc", *STRICT, "-pedantic", "-Wshadow", "-fsyntax-only", *files)
+    run("c++", "-x", "c++", *STRICT[1:], "-fsyntax-only", *files)
+    module = yaml.safe_load((tmp_path / "zephyr/module.yml").read_text())["build"]
+    assert (tmp_path / module["cmake"] / "CMakeLists.txt").exists() and (tmp_path / module["kconfig"]).exists()
+
+
+@thorough
+def test_the_folder_builds_as_an_arduino_library(tmp_path):
+    """Debian has only the core for AVR, whose RAM holds only a tiny model."""
+    generate(untrained("cnn2", 0.5, 25), sensor_hz=50).write(tmp_path / "libraries/falldl")
+    sketch = """
+    #include <falldl.h>
+    falldl_state state;
+    falldl_alarm alarm;
+    int16_t xyz[3];
+    void setup() { falldl_init(&state); }
+    void loop() { falldl_feed(&state, xyz, 1, 2048); digitalWrite(13, falldl_poll(&state, &alarm)); }
+    """
+    (tmp_path / "build").mkdir()
+    run(
+        *("arduino-builder", "-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder"),
+        *("-tools", "/usr/bin", "-fqbn", "arduino:avr:mega:cpu=atmega2560", "-libraries", tmp_path / "libraries"),
+        *("-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=9"),  # Debian's core does not build without it
+        *("-build-path", tmp_path / "build", write(tmp_path / "sketch/sketch.ino", sketch)),
+    )
+    assert (tmp_path / "build/libraries/falldl/falldl.c.o").exists() and (tmp_path / "build/sketch.ino.hex").exists()
+
+
 def test_the_self_test_notices_wrong_weights():
     sources = generate(BUILTIN)
     sources.files["falldl.c"] = sources.files["falldl.c"].replace("expf(-", "expf(")
-    with pytest.raises(falldl.FalldlError, match="self-test failed"):
-        run_on_host(sources, "score", np.zeros(0))
+    with HostProgram(sources, ["-O0"]) as program, pytest.raises(falldl.FalldlError, match="self-test failed"):
+        program.score(np.zeros(0))
 
 
 def test_refusals(fitted, cli, tmp_path, monkeypatch):
-    features = fitted(model="autoencoder", data__half_width_s=2.5).path
-    assert "Atan" in cli("export", features, "--format", "c", "--out", tmp_path / "a", code=2)
-    assert "cannot start a C name" in cli(
-        "export", "builtin", "--format", "c", "--prefix", "a*/", "--out", tmp_path / "a", code=2
-    )
+    features, out = fitted(model="autoencoder", data__half_width_s=2.5).path, ("--out", tmp_path / "a")
+    assert "Atan" in cli("export", features, "--format", "c", *out, code=2)
+    assert "cannot start a C name" in cli("export", "builtin", "--format", "c", "--prefix", "a*/", *out, code=2)
+    assert "Add --format c" in cli("export", "builtin", "--sensor-hz", 104, *out, code=2)
+    for rate_hz in (0, -104, "nan", 9000):
+        assert " Hz" in cli("export", "builtin", "--format", "c", f"--sensor-hz={rate_hz}", *out, code=2)
+    assert "--target cortex-m4" in cli("bench", "builtin", "--sensor-hz", 104, code=2)
     assert not (tmp_path / "a").exists()
     monkeypatch.setenv("PATH", "")
     assert "apt-get install gcc-arm-none-eabi" in cli("bench", "builtin", "--target", "cortex-m4", code=2)
-
-
-def test_parity_on_real_windows(real):
-    real("umafall", "fallalld")
-    windows = np.concatenate(
-        [falldl.cut_windows(falldl.load_dataset(name), BUILTIN.spec).x for name in ("umafall", "fallalld")]
-    )
-    found = parity(generate(BUILTIN), BUILTIN, windows)
-    assert found["agreement"] >= 0.999 and found["max_score_difference"] < 0.05
+    assert "apt-get install gcc-riscv64" in cli("bench", "builtin", "--target", "rv32imc", code=2)

@@ -1,12 +1,8 @@
-/* Integer kernels for exported falldl models. MIT licence.
+/* Arithmetic shared by exported falldl models. MIT licence.
  *
- * Everything is static, so any number of models link together. On a core with the DSP extension
- * (Cortex-M4, M7, M33) the dot products use SMLAD; define FALLDL_PORTABLE for plain C.
- * Both give the same bits.
- *
- * Activations are int8, time-major: all channels of one instant lie together, so the input of one
- * convolution step is a contiguous run. Weights come in groups of four filters, interleaved in runs
- * of four bytes, and padded with zeros to whole groups and runs.
+ * Everything is static, so any number of models link together. The compiler's target picks the kernels.
+ *   FALLDL_PORTABLE        define it for plain C on any core, with the same bits
+ *   FALLDL_FIXED_POINT     1 or 0: compute the front end in integers; by default, where there is no FPU
  */
 #ifndef FALLDL_KERNELS_H
 #define FALLDL_KERNELS_H
@@ -14,148 +10,199 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#if defined(__GNUC__) && defined(__thumb__) && !defined(__ARMEB__) && !defined(FALLDL_PORTABLE)
+#if defined(__thumb2__) && defined(__ARM_FEATURE_SIMD32)
+#define FALLDL_DSP
+#if defined(__ARM_FEATURE_MVE)
+#define FALLDL_HELIUM
+#endif
+#elif !defined(__thumb2__) && __ARM_ARCH_PROFILE == 'M'
+#define FALLDL_THUMB1
+#endif
+#endif
+
+#ifndef FALLDL_FIXED_POINT
+#if (defined(__arm__) && !defined(__ARM_FP)) || (defined(__riscv) && !defined(__riscv_flen))
+#define FALLDL_FIXED_POINT 1
+#else
+#define FALLDL_FIXED_POINT 0
+#endif
+#endif
+
 #if defined(__GNUC__)
-#define FALLDL_ALIGNED __attribute__((aligned(4)))
+#define FALLDL_UNUSED __attribute__((unused))
 #define FALLDL_SHARED static __attribute__((noinline, unused))
+#define FALLDL_COLD __attribute__((cold)) /* compiled for size */
 #define FALLDL_INLINE static inline __attribute__((always_inline))
+#define FALLDL_NAKED static __attribute__((naked, noinline))
+#define FALLDL_ALIASED __attribute__((may_alias))
+#define FALLDL_FENCE() __atomic_thread_fence(__ATOMIC_ACQ_REL)
 #else
-#define FALLDL_ALIGNED
 #define FALLDL_SHARED static
+#define FALLDL_COLD
 #define FALLDL_INLINE static inline
+#define FALLDL_ALIASED
+#define FALLDL_FENCE()
 #endif
+#define FALLDL_RARE FALLDL_SHARED FALLDL_COLD
 
-typedef struct {
-    const int8_t *weights;
-    const int32_t *bias;       /* with the input's zero point folded in */
-    const int32_t *multiplier; /* a filter's scale is multiplier / 2^(32 + shift) */
-    const uint8_t *shift;
-    const int8_t *activation; /* a table indexed by value + 128, or NULL */
-    int32_t filters, depth;   /* depth: input bytes of one step, rounded up to four */
-    int32_t step, steps;      /* input bytes between steps, and their number */
-    int32_t pool, pool_stride, pool_pad, outputs;
-    int32_t zero_point;
-} falldl_conv_layer;
-
-typedef struct {
-    int32_t a, b, c, d;
-} falldl_sums;
-
-#if defined(__ARM_FEATURE_DSP) && defined(__GNUC__) && !defined(__ARMEB__) && !defined(FALLDL_PORTABLE)
-
-#define FALLDL_FILTER(sum, word)                   \
-    "sxtb16 %[half], %[" word "]\n"                \
-    "smlad %[" sum "], %[half], %[even], %[" sum "]\n" \
-    "sxtb16 %[half], %[" word "], ror #8\n"        \
-    "smlad %[" sum "], %[half], %[odd], %[" sum "]\n"
-
-/* 16 products in 23 instructions. In assembly, because compilers spill these twelve registers. */
-FALLDL_INLINE falldl_sums falldl_dot4(const int8_t *input, const int8_t *weights, int32_t depth, falldl_sums sums)
-{
-    const int8_t *end = input + depth;
-    int32_t even, odd, half, first, second;
-    __asm__("1: ldr %[odd], [%[input]], #4\n"
-            "sxtb16 %[even], %[odd]\n"
-            "sxtb16 %[odd], %[odd], ror #8\n"
-            "ldrd %[first], %[second], [%[weights]], #8\n"
-            FALLDL_FILTER("a", "first") FALLDL_FILTER("b", "second")
-            "ldrd %[first], %[second], [%[weights]], #8\n"
-            FALLDL_FILTER("c", "first") FALLDL_FILTER("d", "second")
-            "cmp %[input], %[end]\n"
-            "bne 1b\n"
-            : [a] "+&r"(sums.a), [b] "+&r"(sums.b), [c] "+&r"(sums.c), [d] "+&r"(sums.d), [input] "+&r"(input),
-              [weights] "+&r"(weights), [even] "=&r"(even), [odd] "=&r"(odd), [half] "=&r"(half),
-              [first] "=&r"(first), [second] "=&r"(second)
-            : [end] "r"(end)
-            : "cc", "memory");
-    return sums;
-}
-
-#else
-
-FALLDL_INLINE falldl_sums falldl_dot4(const int8_t *input, const int8_t *weights, int32_t depth, falldl_sums sums)
-{
-    for (const int8_t *end = input + depth; input != end; input += 4, weights += 16) {
-        const int32_t w = input[0], x = input[1], y = input[2], z = input[3];
-        sums.a += w * weights[0] + x * weights[1] + y * weights[2] + z * weights[3];
-        sums.b += w * weights[4] + x * weights[5] + y * weights[6] + z * weights[7];
-        sums.c += w * weights[8] + x * weights[9] + y * weights[10] + z * weights[11];
-        sums.d += w * weights[12] + x * weights[13] + y * weights[14] + z * weights[15];
-    }
-    return sums;
-}
-
-#endif
+/* These live in arrays of other types. A code runs from 0 to 255, and takes a halfword so that it needs no unpacking. */
+typedef uint16_t FALLDL_ALIASED falldl_code;
+typedef int32_t FALLDL_ALIASED falldl_sum;
+typedef int16_t FALLDL_ALIASED falldl_count;
 
 FALLDL_INLINE int32_t falldl_max(int32_t a, int32_t b) { return a > b ? a : b; }
 FALLDL_INLINE int32_t falldl_min(int32_t a, int32_t b) { return a < b ? a : b; }
 
+/* Tests on a float's bits hold under -ffast-math, which lets the compiler assume that nothing is NaN. */
+FALLDL_INLINE uint32_t falldl_bits(float value)
+{
+    union { float value; uint32_t bits; } both = {value};
+    return both.bits;
+}
+
+/* Whether a value is a number of less than this size. */
+FALLDL_INLINE int falldl_within(float value, float bound) { return falldl_bits(value) << 1 < falldl_bits(bound) << 1; }
+
+FALLDL_INLINE int falldl_positive_below(float value, float bound) { return falldl_bits(value) - 1 < falldl_bits(bound) - 1; }
+
+/* expf to within a few last bits, in a fifth of the flash, and the same on every core. */
+FALLDL_RARE float falldl_expf(float value)
+{
+    if (!falldl_within(value, 87.0f)) value = falldl_bits(value) >> 31 ? -87.0f : 87.0f;
+    const int32_t biased = (int32_t)(value * 1.44269504f + 127.5f);
+    const float twos = (float)(biased - 127), rest = value - twos * 0.693359375f + twos * 2.12194440e-4f;
+    union { uint32_t bits; float value; } power = {(uint32_t)biased << 23};
+    float series = 1.0f / 120 + rest * (1.0f / 720);
+    series = 0.5f + rest * (1.0f / 6 + rest * (1.0f / 24 + rest * series));
+    series = 1.0f + rest * (1.0f + rest * series);
+    return series * power.value;
+}
+
+/* The high word of a product. */
+FALLDL_INLINE int32_t falldl_high_word(int32_t a, int32_t b)
+{
+#if defined(FALLDL_THUMB1) /* whose multiplier gives only the low word */
+    const int32_t a_low = a & 0xFFFF, a_high = a >> 16, b_low = b & 0xFFFF, b_high = b >> 16;
+    const int32_t first = a_high * b_low + (int32_t)((uint32_t)a_low * (uint32_t)b_low >> 16);
+    const int32_t second = a_low * b_high + (first & 0xFFFF);
+    return a_high * b_high + (first >> 16) + (second >> 16);
+#else
+    return (int32_t)(((int64_t)a * b) >> 32);
+#endif
+}
+
+FALLDL_INLINE falldl_code falldl_rescale(int32_t sum, int32_t multiplier, int32_t offset, int shift)
+{
+    const int32_t code = (falldl_high_word(sum, multiplier) + offset) >> shift;
+    return (falldl_code)falldl_min(falldl_max(code, 0), 255);
+}
+
 /* Rounds to the nearest code. NaN becomes the lowest. */
-FALLDL_INLINE int8_t falldl_quantise(float value, float scale, float zero_point)
+FALLDL_INLINE falldl_code falldl_quantise(float value, float scale, float zero)
 {
-    const float raised = value / scale + (zero_point + 128.5f);
-    return (int8_t)((raised > 0.0f ? (raised < 255.0f ? (int32_t)raised : 255) : 0) - 128);
+    float raised = value / scale + (zero + 0.5f);
+#if defined(FALLDL_DSP) && defined(__ARM_FP) /* the conversion saturates by itself, which C cannot say */
+    uint32_t code;
+    __asm__("vcvt.s32.f32 %1, %1\n vmov %0, %1\n usat %0, #8, %0" : "=r"(code), "+t"(raised));
+    return (falldl_code)code;
+#else
+    return (falldl_code)(raised > 0.0f ? (raised < 255.0f ? (int32_t)raised : 255) : 0);
+#endif
 }
 
-FALLDL_INLINE int8_t falldl_requantise(const falldl_conv_layer *layer, int32_t filter, int32_t sum)
+/* Two filters over up to three steps: sums[2 * step] is the low filter's, and the next is for falldl_high. */
+FALLDL_INLINE void falldl_dot(uint32_t *sums, const falldl_code *input, const int16_t *weights, int steps,
+                              int32_t depth, int32_t pitch, int mixed)
 {
-    const int32_t high = (int32_t)(((int64_t)sum * layer->multiplier[filter]) >> 32);
-    const int32_t rounded = ((high >> (layer->shift[filter] - 1)) + 1) >> 1;
-    const int32_t code = falldl_min(falldl_max(rounded + layer->zero_point, -128), 127);
-    return layer->activation ? layer->activation[code + 128] : (int8_t)code;
-}
-
-/* Convolution, max-pooling and activation. The sums are pooled first, so that few need rescaling. */
-FALLDL_SHARED void falldl_conv(const falldl_conv_layer *layer, const int8_t *input, int8_t *output)
-{
-    const int32_t filters = layer->filters, depth = layer->depth, step = layer->step;
-    for (int32_t place = 0; place < layer->outputs; ++place, output += filters) {
-        const int32_t from = place * layer->pool_stride - layer->pool_pad;
-        const int8_t *first = input + falldl_max(from, 0) * step;
-        const int8_t *last = input + (falldl_min(from + layer->pool, layer->steps) - 1) * step;
-        for (int32_t filter = 0; filter < filters; filter += 4) {
-            const int8_t *weights = layer->weights + filter * depth;
-            const int32_t *bias = layer->bias + filter;
-            const falldl_sums zeros = {0, 0, 0, 0};
-            falldl_sums best = falldl_dot4(first, weights, depth, zeros);
-            for (const int8_t *at = first; at != last;) {
-                const falldl_sums sums = falldl_dot4(at += step, weights, depth, zeros);
-                best.a = falldl_max(best.a, sums.a);
-                best.b = falldl_max(best.b, sums.b);
-                best.c = falldl_max(best.c, sums.c);
-                best.d = falldl_max(best.d, sums.d);
-            }
-            output[filter] = falldl_requantise(layer, filter, best.a + bias[0]);
-            if (filter + 1 < filters) output[filter + 1] = falldl_requantise(layer, filter + 1, best.b + bias[1]);
-            if (filter + 2 < filters) output[filter + 2] = falldl_requantise(layer, filter + 2, best.c + bias[2]);
-            if (filter + 3 < filters) output[filter + 3] = falldl_requantise(layer, filter + 3, best.d + bias[3]);
-        }
+    uint32_t a = 0, b = 0, c = 0, d = 0, e = 0, f = 0; /* unsigned, as a mixed sum may wrap */
+#define FALLDL_TAP(i)                                                                          \
+    {                                                                                          \
+        const uint32_t low = (uint32_t)(int32_t)(int8_t)weights[i];                            \
+        const uint32_t both = (uint32_t)(int32_t)(mixed ? weights[i] : weights[i] >> 8);       \
+        a += low * input[i], b += both * input[i];                                             \
+        if (steps > 1) c += low * input[pitch + i], d += both * input[pitch + i];              \
+        if (steps > 2) e += low * input[2 * pitch + i], f += both * input[2 * pitch + i];      \
     }
+    for (const int16_t *end = weights + depth; weights != end; weights += 2, input += 2) {
+        FALLDL_TAP(0)
+        FALLDL_TAP(1)
+    }
+#undef FALLDL_TAP
+    sums[0] = a, sums[1] = b, sums[2] = c, sums[3] = d, sums[4] = e, sums[5] = f;
 }
 
-/* Max-pooling on its own, for windows that overlap: fused, they would repeat the convolution. */
-FALLDL_SHARED void falldl_pool(const int8_t *input, int8_t *output, int32_t channels, int32_t length, int32_t size,
-                               int32_t stride, int32_t pad, int32_t outputs)
+/* The high filter's sum. With mixed weights, sums[1] is 256 times that plus the low filter's. */
+FALLDL_INLINE int32_t falldl_high(const uint32_t *sums, int mixed)
+{
+    return mixed ? (int32_t)(sums[1] - sums[0]) >> 8 : (int32_t)sums[1];
+}
+
+/* Fills an even number of halfwords. */
+FALLDL_SHARED void falldl_fill(falldl_code *codes, int32_t count, int32_t code)
+{
+    falldl_sum *word = (falldl_sum *)(void *)codes, *const end = word + count / 2;
+    do *word++ = code * 0x10001;
+    while (word != end);
+}
+
+FALLDL_SHARED void falldl_map(falldl_code *codes, int32_t count, const uint8_t *activation)
+{
+    for (const falldl_code *end = codes + count; codes != end; ++codes) *codes = activation[*codes];
+}
+
+/* Max-pooling on its own, for windows that overlap or are long. */
+FALLDL_SHARED void falldl_pool(falldl_code *output, const falldl_code *input, int32_t width, int32_t length,
+                               int32_t size, int32_t stride, int32_t pad, int32_t outputs)
 {
     for (int32_t from = -pad; outputs--; from += stride) {
-        const int32_t first = falldl_max(from, 0) * channels, end = falldl_min(from + size, length) * channels;
-        for (int32_t channel = 0; channel < channels; ++channel) {
-            int32_t best = -128;
-            for (int32_t at = first + channel; at < end; at += channels) best = falldl_max(best, input[at]);
-            *output++ = (int8_t)best;
+        const int32_t first = falldl_max(from, 0) * width, end = falldl_min(from + size, length) * width;
+        for (int32_t channel = 0; channel < width; ++channel) {
+            int32_t best = 0;
+            for (int32_t at = first + channel; at < end; at += width) best = falldl_max(best, input[at]);
+            *output++ = (falldl_code)best;
         }
     }
 }
 
-/* A dense layer with float outputs. */
-FALLDL_SHARED void falldl_dense(const int8_t *weights, const int32_t *bias, const float *scale, int32_t filters,
-                                int32_t depth, const int8_t *input, float *output)
+/* Fixed point, for front ends on cores without an FPU. The exporter has checked that nothing overflows. */
+#define FALLDL_FRACTION_BITS 19
+
+FALLDL_INLINE int32_t falldl_to_fixed(float value)
 {
-    for (int32_t filter = 0; filter < filters; filter += 4) {
-        const falldl_sums start = {bias[filter], bias[filter + 1], bias[filter + 2], bias[filter + 3]};
-        const falldl_sums sums = falldl_dot4(input, weights + filter * depth, depth, start);
-        const int32_t each[4] = {sums.a, sums.b, sums.c, sums.d};
-        for (int32_t i = 0; i < 4 && filter + i < filters; ++i) output[filter + i] = (float)each[i] * scale[filter + i];
+    const uint32_t bits = falldl_bits(value), shift = 127 + 31 - FALLDL_FRACTION_BITS - (bits << 1 >> 24);
+    const int32_t size = shift < 32 ? (int32_t)((bits << 8 | 0x80000000u) >> shift) : 0;
+    return bits >> 31 ? -size : size;
+}
+
+FALLDL_INLINE int32_t falldl_times(int32_t a, int32_t b)
+{
+    const uint32_t high = (uint32_t)falldl_high_word(a, b), low = (uint32_t)a * (uint32_t)b;
+    return (int32_t)(high << (32 - FALLDL_FRACTION_BITS) | low >> FALLDL_FRACTION_BITS);
+}
+
+/* Long division by a positive number. */
+FALLDL_SHARED int32_t falldl_over(int32_t a, int32_t b)
+{
+    const uint32_t size = (uint32_t)(a < 0 ? -a : a), divisor = (uint32_t)b;
+    uint32_t quotient = size / divisor, rest = size % divisor;
+    for (int bit = FALLDL_FRACTION_BITS; bit; --bit) {
+        quotient <<= 1, rest <<= 1;
+        if (rest >= divisor) rest -= divisor, ++quotient;
     }
+    return a < 0 ? -(int32_t)quotient : (int32_t)quotient;
+}
+
+/* A square root, digit by digit. */
+FALLDL_SHARED int32_t falldl_root(int32_t a)
+{
+    uint32_t digits = (uint32_t)a << 1, rest = 0, trial = 1; /* the trial is four times the root so far, plus one */
+    for (int bit = (31 + FALLDL_FRACTION_BITS) / 2; bit; --bit, digits <<= 2) {
+        rest = rest << 2 | digits >> 30;
+        if (rest >= trial) rest -= trial, trial += 2;
+        trial = 2 * trial - 1;
+    }
+    return (int32_t)(trial >> 2);
 }
 
 #endif

@@ -1,0 +1,93 @@
+"""`.ci/check-cores` sets FALLDL_EVERY_CORE, under which these tests take every core and far more cases."""
+
+import os
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import falldl
+from falldl.export.graph import quantise, to_onnx
+from falldl.firmware.host import STRICT, call
+from falldl.firmware.program import array_definition
+from falldl.firmware.sources import simulated_windows
+from falldl.firmware.targets import TARGETS
+from falldl.models.registry import build
+from falldl.runtime.model import ExportedModel
+
+THOROUGH = bool(os.environ.get("FALLDL_EVERY_CORE"))
+SANITIZERS = ("-O1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
+BUILTIN = falldl.load_model("builtin")
+needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+thorough = pytest.mark.skipif(not THOROUGH, reason="run by .ci/check-cores")
+
+SCORING = """
+#include <string.h>
+#include "board.h"
+#include "falldl.h"
+%s
+static falldl_workspace workspace;
+int main(void)
+{
+    board_trap_unaligned();
+    for (size_t at = 0; at < sizeof windows / sizeof *windows; at += FALLDL_CHANNELS * FALLDL_SAMPLES) {
+        uint32_t bits;
+        board_start_counting();
+        const float score = falldl_score(&workspace, windows + at);
+        board_report("instructions", board_instructions());
+        memcpy(&bits, &score, sizeof bits);
+        board_report("score", bits);
+    }
+    return 0;
+}
+"""
+
+
+def cases(quick, more):
+    return [*quick, *more] if THOROUGH else list(quick)
+
+
+def require(target):
+    """Skip where a core's tools are missing, except in the run that is meant to cover every core."""
+    if TARGETS[target].tools.missing and not THOROUGH:
+        pytest.skip(f"needs {TARGETS[target].tools.packages}")
+
+
+@cache
+def untrained(name, half_width_s, rate_hz, channels="xyz", resampler="lowpass", **settings):
+    """A network with random weights, in int8. Its threshold is its median score."""
+    torch.manual_seed(0)
+    spec = falldl.WindowSpec(half_width_s, rate_hz, channels, resampler)
+    detector, windows = build({"name": name, **settings}, spec), simulated_windows(spec, subjects=1)
+    with torch.no_grad():
+        for _ in range(30):  # batch norms learn the signal's scale
+            detector.train()(torch.from_numpy(windows[::3]))
+    detector.threshold = float(np.median(detector.eval().score(windows))) + 1e-4
+    return ExportedModel(quantise(to_onnx(detector, {}), windows).SerializeToString())
+
+
+def build_with_clang(target, folder, flags):
+    libc = Path(call(["arm-none-eabi-gcc", "-print-file-name=libc.a"], folder).stdout.decode().strip()).parent
+    arm = ("--target=arm-none-eabi", "-fshort-enums", "-isystem", str(libc / "../include"), *target.flags.split())
+    call(["clang", *arm, *STRICT, *flags, "-c", "falldl.c"], folder)
+
+
+def on_board(target, sources, main, flags=(), clang=False):
+    require(target)
+    with tempfile.TemporaryDirectory() as name:
+        sources.write(folder := Path(name))
+        (folder / "main.c").write_text(main)
+        if clang:
+            build_with_clang(TARGETS[target], folder, flags)
+        return TARGETS[target].run(folder, ["main.c", "falldl.o" if clang else "falldl.c"], [*STRICT, *flags])
+
+
+def score_on_board(target, sources, windows, flags=(), clang=False):
+    """Give scores and the most instructions, from a core that traps unaligned access."""
+    aligned = () if target == "rv32imc" else ("-mno-unaligned-access",)
+    found = on_board(target, sources, SCORING % array_definition("windows", windows), [*aligned, *flags], clang)
+    return np.array(found["score"], np.uint32).view(np.float32), max(found["instructions"])
