@@ -49,6 +49,5 @@ for index, name in enumerate(sys.argv[1:] or ["builtin", "builtin-wrist"]):
     print(f"\n{name}: {model.metadata.macs:,} MACs; {candidates.per_hour} candidates an hour in {candidates.source}")
     print_markdown(f"`{name}`", columns, BY_CORE)
     if not index:
-        print_markdown(
-            "sensor Hz", {str(hz): measured(model, candidates, "cortex-m4", hz) for hz in SENSOR_RATES}, BY_RATE
-        )
+        rates = {str(hz): measured(model, candidates, "cortex-m4", hz) for hz in SENSOR_RATES}
+        print_markdown("sensor Hz", rates, BY_RATE)
