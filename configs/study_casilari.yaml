@@ -11,7 +11,7 @@ study:
     data.half_width_s: [2.5, 1.5, 1.0, 0.5]
   models:
     paper recipe:
-      data.split: random
+      data: {split: random, even_padding: false}
       model: {pool_stride: 2, optimizer: sgd, lr: 1e-4, weight_decay: 1e-4, schedule: constant, class_weight: false}
       trainer: {max_epochs: 20, patience: 3}
     our recipe:

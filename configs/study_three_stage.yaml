@@ -4,6 +4,7 @@ data:
   position: wrist
   half_width_s: 7.5  # a whole trial: the state machine finds its own peaks
   channels: smv
+  even_padding: false  # which would cut the trials short
   validation: 0
 study:
   grid:

@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 os.environ["OMP_NUM_THREADS"] = "1"  # the tests run in parallel processes
 
+from matplotlib.figure import Figure
+
 import falldl
 from falldl.cli import main
 from tests.helpers import FAST, small_recordings
@@ -27,6 +29,20 @@ def shared_data(tmp_path_factory):
     falldl.prepare("tiny", small_recordings())
     falldl.prepare("other", small_recordings(seed=1, subjects=5, repeats=1))
     return root
+
+
+@pytest.fixture(scope="session", autouse=True)
+def savefig():
+    """Figures are built, but only drawn for the tests that ask for `pictures`: drawing takes longer than a fit."""
+    with pytest.MonkeyPatch.context() as patch:
+        real = Figure.savefig
+        patch.setattr(Figure, "savefig", lambda *given, **options: None)
+        yield real
+
+
+@pytest.fixture
+def pictures(savefig, monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", savefig)
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ class WindowDataModule(LightningDataModule):
         super().__init__()
         self.train, self.validation, self.data, self.seed = train, validation, data, seed
         self.test = validation[:0]
-        self.chances = draw_chances(train.info, data.balance)
+        self.chances = draw_chances(train.info, data.balance, [] if data.test_dataset else data.test_position)
         self.first_epoch = 0  # of a resumed fit, whose workers ask for batches before Lightning has counted on
 
     @classmethod
@@ -88,7 +88,7 @@ class WindowDataModule(LightningDataModule):
         """Draw the indices of an epoch. `model` says which non-falls are hard."""
         rng, chances, count = np.random.default_rng([self.seed, epoch]), self.chances, len(self.train)
         if self.data.mine and isinstance(model, Detector) and not model.one_class:
-            chances = with_hard_negatives(chances, self.train, model, self.data.mine)
+            chances = with_hard_negatives(chances, self.train, model, self.data.mine, rng)
         if chances is not None:
             return rng.choice(count, size, p=chances)
         return np.concatenate([rng.permutation(count) for _ in range(-(-size // count))])[:size]

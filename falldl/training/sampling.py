@@ -1,6 +1,7 @@
 """How often each training window is drawn."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,15 +9,16 @@ from falldl.datasets.cues import sources
 from falldl.datasets.windows import Windows
 from falldl.runtime.model import Scorer
 
-NEAR_FALL_WEIGHT, LESSER_PEAK_WEIGHT = 3, 0.25
+NEAR_FALL_WEIGHT, LESSER_PEAK_WEIGHT, OTHER_POSITION_WEIGHT = 3, 0.25, 0.4
+MOST_MINED = 50_000  # non-falls scored in an epoch; of more, each epoch takes another sample
 HARDEST_SCORE = 0.5  # a negative that scores higher may be mislabelled, and is drawn no more often
 
 
-def draw_chances(info: np.recarray, balance: str) -> np.ndarray | None:
+def draw_chances(info: np.recarray, balance: str, tested_at: Sequence[str] = ()) -> np.ndarray | None:
     """Give each window's chance, or None if every window comes once an epoch."""
     if balance == "none":
         return None
-    weights = by_source(info) if balance == "sources" else by_dataset(info, balance == "activities")
+    weights = by_source(info, tested_at) if balance == "sources" else by_dataset(info, balance == "activities")
     return weights / weights.sum()
 
 
@@ -36,10 +38,11 @@ def by_dataset(info: np.recarray, favour_rare: bool) -> np.ndarray:
     return weights
 
 
-def by_source(info: np.recarray) -> np.ndarray:
+def by_source(info: np.recarray, tested_at: Sequence[str]) -> np.ndarray:
     """Draw half falls, a quarter ADLs recorded beside falls, and a quarter everyday activity.
 
     Within each, a dataset at one position counts by the root of its size, and so does a recording within it.
+    Positions other than `tested_at` count less.
     """
     everyday = ~np.isin(info.dataset, np.unique(info.dataset[info.is_fall]))
     fall_trials = set(info.trial[info.is_fall])
@@ -49,6 +52,8 @@ def by_source(info: np.recarray) -> np.ndarray:
     for _, source in sources(info):
         for group in (source & info.is_fall, source & ~info.is_fall):
             weights[group] /= np.sqrt(weights[group].sum())
+    if tested_at and "all" not in tested_at:
+        weights[~np.isin(info.position, tested_at)] *= OTHER_POSITION_WEIGHT
     kinds = [kind for kind in (everyday, ~everyday & ~info.is_fall) if kind.any()]
     for kind, share in [(info.is_fall, len(kinds)), *((kind, 1) for kind in kinds)]:
         weights[kind] *= share / (weights[kind].sum() or 1)
@@ -62,10 +67,16 @@ def root_share(*columns: np.ndarray) -> np.ndarray:
     return np.array([sizes[group] ** -0.5 for group in groups])
 
 
-def with_hard_negatives(chances: np.ndarray | None, windows: Windows, model: Scorer, share: float) -> np.ndarray:
+def with_hard_negatives(
+    chances: np.ndarray | None, windows: Windows, model: Scorer, share: float, rng: np.random.Generator
+) -> np.ndarray:
     """Hand a share of the non-falls' chances to those that the model so far scores highest."""
     chances = np.full(len(windows), 1 / len(windows)) if chances is None else chances.copy()
-    negative = ~windows.is_fall
-    hardness = model.score(windows.x[negative]).astype(float).clip(1e-9, HARDEST_SCORE)
-    chances[negative] += share * (chances[negative].sum() * hardness / hardness.sum() - chances[negative])
+    scored = negative = np.flatnonzero(~windows.is_fall)
+    if len(negative) > MOST_MINED:
+        scored = rng.choice(negative, MOST_MINED, replace=False)
+    hardness = model.score(windows.x[scored]).astype(float).clip(1e-9, HARDEST_SCORE)
+    handed = share * chances[negative].sum()
+    chances[negative] *= 1 - share
+    chances[scored] += handed * hardness / hardness.sum()
     return chances / chances.sum()

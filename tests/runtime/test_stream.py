@@ -129,12 +129,12 @@ def test_a_budget_gives_the_lowest_threshold_that_keeps_it():
     )
 
 
-def test_stream_mode_and_a_budget_on_a_run(fitted, cli, tmp_path):
+def test_stream_mode_and_a_budget_on_a_run(pictures, fitted, cli, tmp_path):
     run = fitted(model__threshold="false_alarms", model__false_alarms_per_hour=0)
     result = cli("test", run.path, "--mode", "stream", "--budget", 0, "--plot", tmp_path / "curve.png")
     assert np.float32(result["threshold"]) == run.detector.threshold != 0.5 and result["hours"] > 0
     rates = [point["false_alarms_per_hour"] for point in result["curve"]]
-    assert rates == sorted(rates) and rates[-1] > 0 and (tmp_path / "curve.png").exists()
+    assert rates == sorted(rates) and rates[-1] > 0 and (tmp_path / "curve.png").stat().st_size
 
 
 def test_builtin_on_unseen_real_data(real):

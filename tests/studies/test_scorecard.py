@@ -65,7 +65,7 @@ def test_no_fit_sees_what_it_is_tested_on_nor_a_dataset_kept_for_tests(recipe):
     ]
 
 
-def test_a_scorecard_adds_up_resumes_and_reports(recipe, cli, tmp_path):
+def test_a_scorecard_adds_up_resumes_and_reports(recipe, cli, tmp_path, request):
     command = ("scorecard", "--config", recipe, "--out", tmp_path / "card")
     result = cli(*command, "--jobs", 2)
     summary, rows = result["summary"][0], [row for row in result["datasets"] if row["model"] == "rule"]
@@ -86,9 +86,13 @@ def test_a_scorecard_adds_up_resumes_and_reports(recipe, cli, tmp_path):
     assert all(
         words in report for words in ("not free-living days", "The worst false alarms", "old has no result for lab_a")
     )
+    request.getfixturevalue("pictures")
     stricter = cli(*command, "--budget", 1, "--models", "rule")
     assert stricter["computed"] == 0 and stricter["summary"][0]["false_alarms"] < summary["false_alarms"]
-    assert "The worst misses" in (tmp_path / "card/report.html").read_text()
+    assert (
+        "The worst misses" in (tmp_path / "card/report.html").read_text()
+        and (tmp_path / "card/curve.png").stat().st_size
+    )
 
 
 def test_a_datasets_threshold_does_not_come_from_its_scores_nor_from_those_kept_for_tests(recipe, cli, tmp_path):

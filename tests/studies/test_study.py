@@ -153,7 +153,7 @@ def test_a_model_is_tested_on_any_dataset_and_told_when_it_has_seen_it(fitted, c
     assert "tiny has waist" in cli("test", run.path, "--dataset", "tiny", "--position", "wrist", code=2)
 
 
-def test_personal_is_compared_with_generic_for_each_wearer(recipe, cli, tmp_path):
+def test_personal_is_compared_with_generic_for_each_wearer(pictures, recipe, cli, tmp_path):
     study = {"grid": {"data.split": ["personal", "generic"]}, "metric": "auc"}
     cli("study", "--config", recipe(study, folds=4), "--model", "nearest", "--out", tmp_path / "a")
     wearers, folds = read_csv(tmp_path / "a/wearers.csv"), read_csv(tmp_path / "a/results.csv")

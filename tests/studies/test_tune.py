@@ -91,7 +91,7 @@ def test_every_model_can_be_tuned_as_it_is(model, command, cli):
     assert result["states"]["fail"] == 0 and result["test"]["tuned"]["auc"] is not None
 
 
-def test_a_sweep_for_each_dataset(command, cli, tmp_path):
+def test_a_sweep_for_each_dataset(pictures, command, cli, tmp_path):
     cli(*command(2), "--model", "oc_knn", "--datasets", "tiny", "other")
     assert list(read_csv(tmp_path / "sweep/winners.csv")[0]) == ["setting", "tiny", "other"]
 

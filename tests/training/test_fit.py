@@ -12,15 +12,15 @@ import falldl
 from tests.helpers import FAST, read_csv, same_weights, small_recordings, start, wait_until, write
 
 
-def test_the_run_folder(fitted):
-    run = fitted()
+def test_the_run_folder(pictures, tmp_path):
+    run = falldl.fit(FAST, tmp_path / "run")
     stored, rows = json.loads((run.path / "metrics.json").read_text())["test"], read_csv(run.path / "predictions.csv")
     assert stored["gmean"] > 0.8 and stored["tp"] == sum(row["is_fall"] == row["alarm"] == "1" for row in rows)
     assert {"seed", "split_hash", "data_hashes", "versions"} <= json.loads((run.path / "run.json").read_text())[
         "provenance"
     ].keys()
     report = (run.path / "report.html").read_text()
-    assert report.count("data:image/png") >= 2 and "https:" not in report and "Errors by subject" in report
+    assert report.count("data:image/png;base64,iVBOR") >= 2 and "https:" not in report and "Errors by subject" in report
 
 
 def test_the_same_seed_gives_the_same_weights_with_or_without_workers(fitted, tmp_path):
@@ -123,7 +123,7 @@ def test_damaged_and_newer_runs_name_the_cause(fitted, cli, tmp_path):
     assert "not a finished run folder" in cli("test", tmp_path, code=2)
 
 
-def test_names_stay_text(data, tmp_path):
+def test_names_stay_text(data, pictures, tmp_path):
     names = {"walk": "<script>alert(1)</script>", "jog": "=1+1", "fall_forward": r"$\oops$ */"}
     odd = [
         replace(

@@ -48,7 +48,7 @@ def test_a_fit_takes_the_steps_asked_for_and_validates_every_epoch(keys, steps):
     assert np.ptp(network.score(fold.test.x)) > 0
 
 
-def test_a_fit_that_ends_inside_an_epoch_writes_its_report(tmp_path):
+def test_a_fit_that_ends_inside_an_epoch_writes_its_report(pictures, tmp_path):
     run = falldl.fit(FAST, tmp_path / "run", {"trainer.max_steps": 6})
     assert len(read_csv(run.path / "history.csv")) == 2 and (run.path / "report.html").exists()
 

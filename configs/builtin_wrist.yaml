@@ -1,0 +1,61 @@
+# The model shipped as `builtin-wrist`. Rebuild it with: make builtin
+# It has no test subjects: `falldl scorecard --config builtin_wrist.yaml` tests its recipe, beside the peers below.
+seed_everything: 0
+data:
+  dataset: [sisfall, fallalld, umafall, tfall, erciyes, wedafall, dsads, selfback, examstress]
+  position: [wrist, waist, chest, neck, thigh, pocket, bag]  # the wrist alone has too few falls
+  test_position: wrist
+  half_width_s: 2.5
+  rate_hz: 25
+  split: none
+  validation: 0
+  trigger_negatives: all
+  even_padding: false  # cut_off does that job here, without cutting a quarter of the falls short
+  balance: sources
+  mine: 0.5
+  epoch_windows: 32768
+  drawn_windows: 16384
+  batch_size: 96
+  augment:
+    rotate_deg: 180
+    gain: 0.1
+    offset_g: 0.05
+    cut_off: 0.03
+    jolt: 0.3
+    upright: 0.15
+    weaken: 0.25
+    clip_g: [4, 8, 16]  # at 2 g, a fall and a gesture look alike
+    warp: 0.1
+    shift_s: 0.4
+    min_rate_hz: 18
+    noise_g: 0.04
+model:
+  name: portable
+  width: 16
+  lr: 1e-2
+  weight_decay: 0.05
+trainer:
+  max_epochs: 5
+  keep: last
+study:
+  budget: 4
+  test_only: [harlab]
+  models:
+    builtin-wrist:
+      grid: {seed_everything: [0, 1, 2]}
+    cnn4:
+      model: {name: cnn4, lr: 1e-2, weight_decay: 0.05}
+    forest:
+      model: {name: forest, features: motion, max_depth: 16, max_features: 0.15}
+    rule:
+      model.name: rule
+    version 0.1.0:  # two laboratories, made-up decoys, and no everyday activity
+      data: {dataset: [sisfall, fallalld], position: waist, validation: 0.2, min_turn_deg: 40, trigger_negatives: 3}
+      data.augment: {soften: 0.1, reverse: 0.05, handle: 0.25, jolt: 0, upright: 0, weaken: 0, clip_g: [2, 4, 8, 16]}
+      data.balance: activities
+      data.mine: 0
+      data.test_position: []
+      data.epoch_windows: 8192
+      data.batch_size: 128
+      model.width: 12
+      trainer.max_epochs: 40
