@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -13,20 +13,17 @@ import numpy as np
 from falldl.common.console import track
 from falldl.common.errors import FalldlError, first_line, unknown
 from falldl.common.threads import in_threads
+from falldl.datasets.entries import Entry, read_entry
 from falldl.datasets.reader import Log
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity, Recording
 from falldl.files.hints import Hints
 from falldl.files.item import READ_ERRORS, Item
 from falldl.files.opening import first_table
-from falldl.files.sensor_file import SensorFile
 from falldl.files.tables.blocks import Blocks
 from falldl.files.tables.cells import SEPARATORS, split, to_number
-from falldl.signals.clock import whole
-from falldl.signals.grid import usable
 
 MAX_BYTES = 32 << 20
 MAX_CELL_LINES = 50
-MAX_SAMPLES = 100_000_000  # of one recording, which is held in memory whole
 COLUMNS = {
     "file": "file|filename|filepath|path|recording",
     "subject": "subject|subjectid|participant|participantid|person|user",
@@ -44,17 +41,6 @@ COLUMNS = {
 }
 LABELS = {"fall": "falls?|1|true|yes|y", "adl": "adls?|0|false|no|n|no[nt]?fall|normal", "near_fall": "nearfalls?"}
 DIRECTIONS = ("forward", "backward", "lateral", "vertical")
-
-
-@dataclass(frozen=True)
-class Entry:
-    name: str
-    path: Path
-    hints: Hints
-    activity: Activity
-    subject: str | None
-    position: str
-    impact_s: float | None
 
 
 class Manifest:
@@ -157,29 +143,6 @@ class Manifest:
             for reason in repairs:
                 log.repair(entry.name, reason)
             yield recording
-
-
-def read_entry(entry: Entry) -> tuple[Recording, str, list[str]] | str:
-    """Give a recording, how it was read and what was repaired; or why it is skipped."""
-    try:
-        file, chunks, rows = SensorFile(entry.path, entry.hints), [], 0
-        for chunk in file:
-            chunks.append(chunk)
-            if (rows := rows + len(chunk[0])) > MAX_SAMPLES:
-                raise FalldlError(f"it has over {MAX_SAMPLES:,} samples. Cut it into trials")
-        samples, repairs, impact_s = np.concatenate([chunk[0] for chunk in chunks]), file.repairs, entry.impact_s
-        if lost := int((~usable(samples)).sum()):
-            repairs.append(f"{lost} rows are empty, NaN or all zero")
-        if file.clock:
-            times = np.concatenate([chunk[1] for chunk in chunks])
-            if not whole.fits_a_grid(times, file.rate_hz):
-                stamped, times = times, whole.shorten_pauses(repairs, times)
-                impact_s = impact_s and float(np.interp(impact_s, stamped, times, right=impact_s))
-            samples = whole.to_grid(repairs, times, samples, file.rate_hz)
-        known = (entry.activity, entry.subject, entry.position, entry.name)
-        return Recording(samples, file.rate_hz, *known, impact_s=impact_s), file.inferred, repairs
-    except FalldlError as error:
-        return str(error).removeprefix(f"{entry.path}: ").rstrip(".")
 
 
 def whole_rows(lines: list[str], first_number: int) -> Iterator[tuple[int, str]]:

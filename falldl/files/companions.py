@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -26,22 +27,23 @@ NAMES = (
     r"|annotation|battery\w*|brightness|light|microphone|network|pedometer|heartrate|activity|pressure|proximity"
     r"|bvp|eda|hr|ibi|temp|tags|info|device|time|readme",
 )
+OTHER_NAME = NAMES.index(None)
 MAX_WAITING_ROWS = 1 << 20
 
 
 @lru_cache(maxsize=1024)
 def rank(name: str) -> int:
     stem = name.partition(".")[0].lower()
-    return next((n for n, pattern in enumerate(NAMES) if pattern and re.fullmatch(pattern, stem)), NAMES.index(None))
+    return next((n for n, pattern in enumerate(NAMES) if pattern and re.fullmatch(pattern, stem)), OTHER_NAME)
 
 
-def companions_among(names: list[str]) -> set[str]:
+def companions_among(files: list[Path]) -> set[Path]:
     """Find the files of an unpacked export that only accompany the accelerometer's own. A watch's does not."""
-    ranks, other = {name: rank(name) for name in names if not name.lower().endswith(".zip")}, rank("")
-    if (best := min(ranks.values(), default=other)) >= other:
-        return set()
-    watch = {name for name, own in ranks.items() if own < other and name.lower().startswith(("wrist", "watch"))}
-    return {name for name, own in ranks.items() if best < own != other} - watch
+    known = {file: own for file in files if (own := rank(file.name)) != OTHER_NAME and file.suffix != ".zip"}
+    recorded = {file: own for file, own in known.items() if own < OTHER_NAME and file.stat().st_size}
+    best = min(recorded.values(), default=None)
+    wanted = {file for file, own in recorded.items() if own == best or file.name.lower().startswith(("wrist", "watch"))}
+    return known.keys() - wanted if wanted else set()
 
 
 def siblings_of(name: str) -> list[str]:
@@ -73,7 +75,7 @@ class WithGravity(Reading):
     def __init__(self, linear: Item, gravity: Item, hints: Hints) -> None:
         self.gravity = Table(replace(gravity, name=linear.name), hints)
         self.linear = Table(linear, hints, scale=self.gravity.scale)
-        if not (self.linear.is_stamped == self.gravity.is_stamped):
+        if self.linear.is_stamped != self.gravity.is_stamped:
             raise FalldlError(f"it holds no gravity, and {gravity.name} has no clock like its own. Set --rate HZ")
         self.form = f"{self.linear.form}; plus {gravity.name}"
         self.rate_hz, self.is_stamped = self.linear.rate_hz, self.linear.is_stamped

@@ -1,10 +1,11 @@
 """From a file of any format to its reading: unpack it, convert it, and choose among its parts."""
 
+import itertools
 import re
 
 from falldl.common.errors import FalldlError
 from falldl.files import archives, converted
-from falldl.files.companions import open_table, rank
+from falldl.files.companions import OTHER_NAME, open_table, rank
 from falldl.files.devices.actigraph import ActiGraph
 from falldl.files.devices.axivity import Axivity
 from falldl.files.devices.geneactiv import GeneActiv
@@ -16,7 +17,7 @@ from falldl.files.reading import Reading
 from falldl.files.workbook import from_workbook
 
 MAX_WRAPPING = 2  # a zip in a zip, but no deeper
-MAX_PARTS = 40  # that are tried
+MAX_PARTS = 40  # that are tried; of the sheets of a workbook, only the longest
 WORKBOOK_PART = re.compile(r"workbook\.(xml|bin)|content\.xml")
 
 
@@ -89,10 +90,13 @@ def choose(parts: list[Item], hints: Hints) -> Reading:
     """Read the part that holds acceleration with gravity, going by the names first."""
     if len(parts) == 1:
         return open_item(parts[0], hints)
-    errors, ranks = [], [rank(part.name) for part in parts]
-    for level in sorted(set(ranks)):
+    parts = [part for part in parts if rank(part.name) >= OTHER_NAME or part.head(1)] or parts
+    if named := [part for part in parts if rank(part.name) < OTHER_NAME]:
+        parts = named  # if the accelerometer's own files fail, no other can stand in for them
+    errors = []
+    for _, group in itertools.groupby(sorted(parts, key=lambda part: rank(part.name)), lambda part: rank(part.name)):
         readable: list[tuple[str, Reading]] = []
-        for part in [part for part, own in zip(parts, ranks) if own == level][:MAX_PARTS]:
+        for part in itertools.islice(group, 1 if parts[0].wrapping[-1] == "workbook" else MAX_PARTS):
             try:
                 readable.append((part.name, open_item(part, hints)))
             except FalldlError as error:
@@ -101,10 +105,7 @@ def choose(parts: list[Item], hints: Hints) -> Reading:
                 is_zip = part.wrapping[-1] == "zip"
                 remedy = "Unpack it, and give one file or the folder" if is_zip else "Save each as a file of its own"
                 raise FalldlError(f"it holds several recordings, such as {readable[0][0]} and {part.name}. {remedy}")
-        if readable:
-            name, reading = readable[0]
+        for name, reading in readable:
             reading.form = f"{name} from {reading.form}"
             return reading
-        if level < rank(""):  # the accelerometer's own file has failed, and no other can stand in for it
-            break
     raise errors[0]

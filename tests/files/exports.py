@@ -101,6 +101,7 @@ TABLES = {
     "headerless with more sensors.csv": (text(None, MILLIS, TURNING, SAMPLES, 25.5), None),
     "headerless with three clocks.csv": (text(None, EPOCH_MS, stamps("%Y-%m-%dT%H:%M:%S.{ms}"), TIMES, SAMPLES), NAIVE),
     "headerless with a counter.csv": (text(None, range(len(TIMES)), METRIC, MILLIS, 1), None),
+    "unnamed in pandas.csv": (text(",0,1,2", range(len(TIMES)), SAMPLES), None, {"rate": 50}),
     "rounded epoch.csv": (text(None, "1.71585E+12", stamps(), SAMPLES), NAIVE),
     "wisdm.txt": (
         text(None, 33, "Jogging", 49 * 10**12 + MILLIS * 10**6, METRIC)
@@ -224,7 +225,7 @@ ARCHIVES = {
             {
                 "day/Gravity.csv": sensor_logger(GRAVITY * 9.80665),
                 "day/Accelerometer.csv": sensor_logger(LINEAR),
-                "day/Annotation.csv": "",
+                "day/TotalAcceleration.csv": "",
             }
         ),
         IN_UTC,
@@ -259,6 +260,7 @@ ARCHIVES = {
         ),
         None,
     ),
+    "two sheets.xls": (xls({"Trial": WITH_TIME[:99].tolist(), "Session": WITH_TIME.tolist()}), None),
     "table.csv.bz2": (bz2.compress(PLAIN.encode()), None),
     "table.csv.xz": (lzma.compress(PLAIN.encode()), None),
     "geneactiv.bin.gz": (gzip.compress(loggers.geneactiv(SAMPLES)), NAIVE),

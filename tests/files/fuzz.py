@@ -17,7 +17,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 import falldl
-from falldl.datasets.manifest import Entry, read_entry
+from falldl.datasets.entries import Entry, read_entry
 from falldl.files.hints import Hints
 from falldl.files.sensor_file import SensorFile
 from falldl.runtime.detection import Detection

@@ -83,3 +83,16 @@ def test_a_clock_that_stops_is_refused_in_bounded_memory():
     stamps = np.minimum(np.arange(50_000) / 50, 100)
     with pytest.raises(FalldlError, match=r"stands still.*--rate"):
         mend(fall(stamps), stamps, chunk=2000)
+
+
+@pytest.mark.parametrize(("chunk", "report"), [(None, "put 50 samples"), (500, "50 samples that came too late")])
+def test_a_packet_that_is_minutes_late_moves_no_other(chunk, report):
+    order = np.r_[:1000, 1050:12_000, 1000:1050, 12_000:20_000]
+    samples, times, repair = mend(fall(order / 50, 300), order / 50, chunk)
+    assert np.abs(samples - fall(times, 300)).max() < 1e-6 and report in repair.report()[0]
+
+
+def test_an_irregular_clock_that_is_true_is_left_alone():
+    stamps = np.cumsum(np.r_[0, np.random.default_rng(0).uniform(0.01, 0.03, 2000)])
+    _, times, repair = mend(fall(stamps), stamps)
+    assert np.array_equal(times, stamps) and not repair.report()

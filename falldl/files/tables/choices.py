@@ -1,4 +1,4 @@
-"""Deciding which columns are the axes, and refusing where that is unclear."""
+"""What the names of columns and files say about the axes, and refusing other sensors' data."""
 
 import re
 
@@ -7,20 +7,19 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
 from falldl.files.tables import names
-from falldl.files.tables.columns import Columns, stack
-from falldl.files.tables.gravity import NO_GRAVITY, Force, NoGravity, measure, measured
+from falldl.files.tables.columns import Columns
+from falldl.files.tables.gravity import measured
 from falldl.files.tables.layout import Layout
 from falldl.files.tables.names import Axes, Sensor
-from falldl.signals.units import UNITS_PER_G
 from falldl.signals.windows import smv
 
 SENSOR_COLUMN = re.compile(r"(sensor|device)[ _]?(type|id|name)?")
 SENSOR_VALUE = re.compile(r"([\w.]*[_.])?(acc|accel\w*|gyr|gyro\w*|mag|magnet\w*)", re.I)
 OTHER_FILES = {
-    "magnetometer": r"magn?|magnet[a-z]*|compass",
-    "gyroscope": r"gyro?|gyroscope",
-    "gravity sensor": r"^gravity$",
-    "orientation sensor": r"^orientation$",
+    "magnetometer": r"\b(magn?|magnet[a-z]*|compass)\b",
+    "gyroscope": r"\b(gyro?|gyroscope)\b",
+    "gravity sensor": r"^(watch )?gravity$",
+    "orientation sensor": r"^(watch )?orientation$",
 }
 GAUSS = re.compile(r"[(\[]G[)\]]")
 
@@ -49,21 +48,19 @@ def axis_candidates(layout: Layout, hints: Hints, file_name: str) -> list[Axes]:
     return found
 
 
-def name_words(file_name: str) -> list[str]:
-    return re.findall("[a-z]+", names.words(file_name.rpartition(".")[0] or file_name).replace("uncalibrated", ""))
+def name_words(file_name: str) -> str:
+    stem = names.words(file_name.rpartition(".")[0] or file_name)
+    return " ".join(re.findall("[a-z]+", stem.replace("uncalibrated", "")))
 
 
 def says_acceleration(file_name: str) -> bool:
-    return any(word.startswith("acc") or word == "imu" for word in name_words(file_name))
+    return bool(re.search(r"\b(acc|imu\b)", name_words(file_name)))
 
 
 def other_sensor(file_name: str) -> str | None:
     words = name_words(file_name)
-    for sensor, pattern in OTHER_FILES.items():
-        candidates = [" ".join(words)] if pattern.startswith("^") else words
-        if any(re.fullmatch(pattern, word) for word in candidates) and not says_acceleration(file_name):
-            return sensor
-    return None
+    named = next((sensor for sensor, pattern in OTHER_FILES.items() if re.search(pattern, words)), None)
+    return named if named and not says_acceleration(file_name) else None
 
 
 def refuse_gauss(layout: Layout, axes: Axes, samples: np.ndarray, file_name: str) -> None:
@@ -96,106 +93,3 @@ def refuse_mixed_sensors(layout: Layout, columns: Columns, seen: dict[int, set[s
             raise FalldlError(
                 f"its rows mix several sensors (see {layout.name(column)}). Keep one accelerometer's rows"
             )
-
-
-class Judge:
-    """Tells from a sample of rows which columns hold acceleration with gravity."""
-
-    def __init__(self, layout: Layout, sample: Columns, rate_hz: float, hints: Hints) -> None:
-        self.layout, self.sample, self.rate_hz, self.offset = layout, sample, rate_hz, hints.offset or 0.0
-        given = hints.scale or UNITS_PER_G.get(hints.units or "")
-        self.scales = [given] if given else list(UNITS_PER_G.values())
-
-    def force(self, axes: Axes) -> Force:
-        return measure(measured(stack(self.sample, axes.columns)) - self.offset, self.rate_hz)
-
-    def misfit(self, axes: Axes) -> float:
-        """Measure how far the size is from 1 g; infinite if it cannot be gravity at all."""
-        force, size = self.force(axes), smv(measured(stack(self.sample, axes.columns)) - self.offset)
-        fitting = [per_g for per_g in self.scales if force.fits(per_g)]
-        return float(np.abs(size / fitting[0] - 1).clip(max=1).mean()) if fitting else np.inf
-
-    def unnamed_axes(self, clocks: list[int]) -> Axes:
-        """Take three neighbours that are no clock, no constant and not the magnitude of the others."""
-        left = [column for column in self.layout.numeric if column not in clocks]
-        if len(left) < 3:
-            raise FalldlError("it has no header, and fewer than three columns beside its time. Give x, y and z")
-        varying = [column for column in left if (self.sample[column] != self.sample[column][0]).any()]
-        left = varying if len(varying) >= 3 else left
-        if len(left) > 3:
-            left = [column for at, column in enumerate(left) if not self.is_magnitude(left, at)]
-        triples = [Axes(tuple(left[at : at + 3]), Sensor.UNNAMED, None) for at in range(len(left) - 2)]
-        if len(left) % 3 == 0:  # sensors side by side
-            triples = triples[::3]
-        if len(triples) == 1:
-            return triples[0]
-        # Beside a level axis, a gyroscope's column fits nearly as well as the true third one.
-        misfits = {axes: self.misfit(axes) * (1 if left.index(axes.columns[0]) % 3 == 0 else 1.4) for axes in triples}
-        fitting = sorted((axes for axes in triples if misfits[axes] < np.inf), key=misfits.__getitem__)
-        rivals = [axes for axes in fitting if axes is fitting[0] or not set(axes.columns) & set(fitting[0].columns)]
-        counts = triples and self.is_counts(triples[0]) and len(self.scales) > 1 and triples[0] not in fitting
-        if counts:  # which the check of the units refuses, with their likely scale
-            return triples[0]
-        if len(rivals) == 1:
-            return rivals[0]
-        options = " or ".join(",".join(str(column + 1) for column in axes.columns) for axes in (rivals or triples)[:3])
-        raise FalldlError(
-            f"it has no header and {self.layout.width} columns. Number the axes, as in --columns {options}"
-        )
-
-    def is_magnitude(self, columns: list[int], at: int) -> bool:
-        sides = [others for others in (columns[max(0, at - 3) : at], columns[at + 1 : at + 4]) if len(others) == 3]
-        own = self.sample[columns[at]]
-        return any(
-            np.isclose(size := smv(stack(self.sample, others)), own, rtol=0.02, atol=0.01).mean() > 0.95
-            and np.nanmedian(size) > 0.5
-            for others in sides
-        )
-
-    def is_counts(self, axes: Axes) -> bool:
-        force = self.force(axes)
-        return force.rests and force.rest > 30 and not (measured(stack(self.sample, axes.columns))[:100] % 1).any()
-
-    def is_gravity(self, axes: Axes) -> bool:
-        """A filter's estimate of gravity has the same size in every row, which no measurement has."""
-        size = smv(measured(stack(self.sample, axes.columns)))
-        return len(size) > 20 and size.std() < 0.002 * size.mean() and self.misfit(axes) < 0.02
-
-    def choose(self, candidates: list[Axes]) -> list[Axes]:
-        """Choose the axes with gravity, or the linear acceleration and the gravity that sum to them."""
-        if len(candidates) > 1:
-            candidates = [self.as_measured(axes, candidates) for axes in candidates]
-        whole = [axes for axes in candidates if axes.sensor >= Sensor.UNKNOWN]
-        linear, gravity = ([a for a in candidates if a.sensor is kind] for kind in (Sensor.LINEAR, Sensor.GRAVITY))
-        if len(whole) > 1 or (whole and gravity):
-            fitting = [
-                a for a in whole if self.misfit(a) < np.inf or (a.sensor is Sensor.ACCELEROMETER and self.is_counts(a))
-            ]
-            whole = fitting or ([] if linear and gravity else [max(whole, key=lambda axes: axes.sensor)])
-        best = [axes for axes in whole if axes.sensor == max(other.sensor for other in whole)]
-        if len(best) > 1:
-            options = " or ".join(self.flag_for(axes) for axes in best[:3])
-            raise FalldlError(f"it holds several accelerometers. Choose one with --columns {options}")
-        if best or (linear and gravity):
-            return best or [linear[0], gravity[0]]
-        found = self.layout.name((linear or gravity)[0].columns[0])
-        raise NoGravity(f"its header ({found}) says that it holds {'no' if linear else 'only'} gravity. {NO_GRAVITY}")
-
-    def as_measured(self, axes: Axes, candidates: list[Axes]) -> Axes:
-        """Correct a name by the numbers: watches call linear acceleration just that, beside their gravity."""
-        if axes.sensor is Sensor.UNKNOWN and self.is_gravity(axes):
-            return axes._replace(sensor=Sensor.GRAVITY)
-        gravities = [
-            a for a in candidates if a.sensor is Sensor.GRAVITY or (a.sensor is Sensor.UNKNOWN and self.is_gravity(a))
-        ]
-        if axes.sensor < Sensor.UNNAMED or not gravities:
-            return axes
-        own, gravity = stack(self.sample, axes.columns), stack(self.sample, gravities[0].columns)
-        along = np.nansum(own * gravity) / max(float(np.nansum(smv(own) * smv(gravity))), 1e-30)
-        force = self.force(axes)
-        return axes._replace(sensor=Sensor.LINEAR) if abs(along) < 0.5 or (force.rests and force.rest < 0.5) else axes
-
-    def flag_for(self, axes: Axes) -> str:
-        given = [self.layout.name(column) for column in axes.columns]
-        is_plain = all(re.fullmatch(r"[\w.-]+", name) and self.layout.header.count(name) == 1 for name in given)
-        return ",".join(given if is_plain else (str(column + 1) for column in axes.columns))

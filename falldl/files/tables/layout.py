@@ -69,6 +69,11 @@ def is_row(cells: list[str]) -> bool:
     return len(cells) >= 3 and sum(is_number(cell) or cell.lower() == "nan" for cell in cells) >= 3
 
 
+def numbers_columns(cells: list[str]) -> bool:
+    """Whether a line is `,0,1,2`, as pandas heads columns that have no names."""
+    return all(cell == str(number) for number, cell in enumerate(cells[not cells[0] :]))
+
+
 def used(cells: list[str]) -> int:
     """Count cells up to the last one that is filled."""
     return max((number for number, cell in enumerate(cells, 1) if cell), default=0)
@@ -82,7 +87,7 @@ def find_layout(lines: list[str], hints: Hints) -> Layout:
     separator, rows = sample_rows(lines, hints)
     width, above = len(rows[0]), []
     for line in lines:
-        if len(cells := split(line, separator)) == width and is_row(cells):
+        if len(cells := split(line, separator)) == width and is_row(cells) and not numbers_columns(cells):
             break
         above.append(cells)
     header, header_at, first_row = find_header(above, cells, LAYOUT_LINES + (hints.skip_rows or 0))
@@ -96,7 +101,7 @@ def find_layout(lines: list[str], hints: Hints) -> Layout:
             f"its header names {len(header)} columns and its rows fill {filled}. "
             "If commas are both separator and decimal mark, save it with semicolons"
         )
-    return Layout(separator, banner, header and header + [""] * (width - len(header)), first_row, width, [cells, *rows])
+    return Layout(separator, banner, header and header + [""] * (width - len(header)), first_row, width, rows)
 
 
 def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
@@ -124,11 +129,7 @@ def find_header(above: list[list[str]], first_numbers: list[str], limit: int) ->
     """Return the header with any row of units joined to it, its line, and the line after it."""
     filled = [number for number, cells in enumerate(above[:limit]) if any(cells) and len(cells) <= MAX_COLUMNS]
     named = next(([number] for number in filled[::-1] if len(above[number]) >= 3 and find_axes(above[number])), [])
-    worded = [
-        n
-        for n in filled[-MAX_HEADER_LINES:]
-        if 2 * sum(map(is_number, above[n])) < used(above[n]) or above[n][-3:] == ["0", "1", "2"]
-    ]
+    worded = [n for n in filled[-MAX_HEADER_LINES:] if 2 * sum(map(is_number, above[n])) < used(above[n])]
     wide = [n for n in worded if sum(map(bool, above[n])) >= max(3, used(first_numbers) - 1)]
     if not (named or wide):
         return [], len(above), len(above)

@@ -13,7 +13,9 @@ from falldl.files.reading import Chunk, Reading
 from falldl.files.tables import choices, gravity, names, timing
 from falldl.files.tables.banner import phyphox_start
 from falldl.files.tables.columns import Columns, joined
+from falldl.files.tables.judge import Judge
 from falldl.files.tables.rows import Rows
+from falldl.files.tables.scale import Scale, choose_scale, refuse_change_of_units
 from falldl.files.tables.text import Text
 from falldl.signals.clock.pace import usual_step
 from falldl.signals.units import MAX_RATE_HZ, UNITS_PER_G, check_rate
@@ -24,7 +26,7 @@ DECIDING_ROWS, LIVE_DECIDING_ROWS = 500_000, 500  # how far to read on while the
 class Table(Reading):
     """Opens a table and infers what `hints` leave open. With a `scale`, its samples need hold no gravity."""
 
-    def __init__(self, item: Item, hints: Hints, scale: gravity.Scale | None = None) -> None:
+    def __init__(self, item: Item, hints: Hints, scale: Scale | None = None) -> None:
         self.item, self.hints, self.fixed_scale = item, hints, scale
         self.unit_is_given = bool(hints.time_unit)
         self.text = Text(item, hints)
@@ -32,12 +34,8 @@ class Table(Reading):
         self.candidates = choices.axis_candidates(layout, hints, item.name)
         axes = [column for triple in self.candidates for column in triple.columns]
         self.clock_columns = [column for column in timing.clock_candidates(layout, hints) if column not in axes]
-        texts = [
-            c
-            for clock in self.clock_columns
-            if clock in layout.text_clocks
-            for c in [*timing.date_column(layout, clock), clock]
-        ]
+        text_clocks = [column for column in self.clock_columns if column in layout.text_clocks]
+        texts = text_clocks + [date for column in text_clocks for date in timing.date_column(layout, column)]
         numeric = (axes or layout.numeric) + [column for column in self.clock_columns if column not in texts]
         self.sensors: dict[int, set[str]] = {
             c: set() for c in choices.sensor_columns(layout) if c not in numeric + texts
@@ -75,7 +73,7 @@ class Table(Reading):
         layout, hints = self.layout, self.hints
         clocks = timing.running_clocks(layout, self.clock_columns, sample)
         self.set_clock([] if hints.rate else clocks)
-        judge = choices.Judge(layout, sample, self.usual_hz, hints)
+        judge = Judge(layout, sample, self.usual_hz, hints)
         self.axes = judge.choose(self.candidates or [judge.unnamed_axes([clock.columns[-1] for clock in clocks])])
         samples = np.array(self.raw_axes(sample)).T
         if 0 < (empty := np.isnan(samples).all(0)).sum() < 3:
@@ -84,11 +82,14 @@ class Table(Reading):
             )
         if not (hints.units or hints.scale):
             choices.refuse_gauss(layout, self.axes[0], samples, self.item.name)
+        if self.item.stem == "Accelerometer" and "seconds_elapsed" in layout.header and not self.fixed_scale:
+            force = gravity.measure(samples, self.usual_hz)
+            if not (force.is_steady and force.units):
+                raise gravity.NoGravity(
+                    "it holds no gravity, which Sensor Logger takes out. Put its Gravity.csv beside it"
+                )
         stated = layout.banner.per_g or UNITS_PER_G.get(self.axes[0].units or "")
-        self.scale = self.fixed_scale or gravity.choose_scale(samples, self.usual_hz, hints, stated)
-        is_sensor_logger = self.item.stem == "Accelerometer" and "seconds_elapsed" in layout.header
-        if is_sensor_logger and not self.fixed_scale and not self.scale.is_certain:
-            raise gravity.NoGravity("it holds no gravity, which Sensor Logger takes out. Put its Gravity.csv beside it")
+        self.scale = self.fixed_scale or choose_scale(samples, self.usual_hz, hints, stated)
         self.form = self.describe()
 
     def set_clock(self, clocks: list[timing.Clock]) -> None:
@@ -98,7 +99,9 @@ class Table(Reading):
         self.clock, self.is_stamped, self.dated = next(iter(clocks), None), bool(clocks), None
         if not self.clock:
             if not stated_hz:
-                raise FalldlError("it has no time column that advances, so its rate is unknown. Set --rate HZ")
+                raise FalldlError(
+                    "it has no time column that advances, so its rate is unknown. Set --rate HZ, or --time-column"
+                )
             check_rate(stated_hz)
             self.rate_hz = self.usual_hz = stated_hz
             return
@@ -146,7 +149,7 @@ class Table(Reading):
     def convert(self, columns: Columns) -> Chunk:
         samples = self.scale.to_g(self.raw_axes(columns))
         if not self.fixed_scale:
-            gravity.refuse_change_of_units(samples, self.usual_hz)
+            refuse_change_of_units(samples, self.usual_hz)
         return without_fillers(samples, self.clock.read(columns), -self.zero_s) if self.clock else (samples, None)
 
     def start(self) -> datetime | None:

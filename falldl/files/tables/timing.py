@@ -25,23 +25,20 @@ class Clock:
         self.name, self.columns = layout.name(column), [*date_column(layout, column), column]
         self.text = TextClock(layout.banner.day_first) if column in layout.text_clocks else None
         self.unit, self.zero = "text" if self.text else "s", 0.0
-        self.sample = sample
-        self.values = self.read(sample)
-        self.head = self.values[np.isfinite(self.values)][:HEAD_ROWS]
+        self.sample, self.sampled = sample, self.values_in(sample)
+        self.head = self.sampled[np.isfinite(self.sampled)][:HEAD_ROWS]
         self.steps = np.diff(self.head)
 
-    def read(self, block: Columns) -> np.ndarray:
-        if block is self.sample and hasattr(self, "values"):
-            values = self.values
-        elif not self.text:
-            values = block[self.columns[0]]
-        elif len(self.columns) == 1:
-            values = self.text(block[self.columns[0]])
-        else:
+    def values_in(self, block: Columns) -> np.ndarray:
+        cells = [block[column] for column in self.columns]
+        if len(cells) > 1:
             from pyarrow import compute
 
-            values = self.text(compute.binary_join_element_wise(*(block[column] for column in self.columns), " "))
-        seconds = values - self.zero
+            cells = [compute.binary_join_element_wise(*cells, " ")]
+        return self.text(cells[0]) if self.text else cells[0]
+
+    def read(self, block: Columns) -> np.ndarray:
+        seconds = (self.sampled if block is self.sample else self.values_in(block)) - self.zero
         return seconds if self.unit in ("s", "text") else np.multiply(seconds, SECONDS_PER[self.unit], out=seconds)
 
     @property

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from falldl.signals.clock.order import HOLE
+from falldl.signals.clock.pace import HOLE
 
 KNOT_ROWS = 1000
 

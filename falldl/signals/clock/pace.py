@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from falldl.signals.grid import MAX_BRIDGE_S
 
 BURST = 0.25  # of the period; a shorter step is part of a burst
+HOLE = 1.6  # of the period; a longer step has room for another sample
 BURST_STEP_S = 0.0039  # a radio or a serial port hands a backlog over faster than this
 MIN_PERIOD_S = 1e-6
 SECONDS = 11  # the local period is the median over this many
@@ -154,9 +155,11 @@ def catch_up(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
     stalled = np.add.reduceat(np.where(steps > 1.5 * periods, steps - periods, 0), starts)
     squeezed = np.add.reduceat(steps < BURST * periods, starts, dtype=int)
     # Without a stall to make up for, or on a beat of their own, the samples really came faster.
-    is_backlog = (stalled > 0.7 * longest_pull) | (longest_pull < 3 * period) | ((starts == 0) & (squeezed > sizes / 2))
+    follows_a_stall = (stalled > 0.7 * longest_pull) | ((starts == 0) & (squeezed > sizes / 2))
+    is_burst = (squeezed > 0) & (longest_pull > 0.75 * period) & (follows_a_stall | (longest_pull < 3 * period))
     has_beat = np.add.reduceat(on_a_beat(steps), starts, dtype=int) > sizes / 2
-    moves = (longest_pull > 0.75 * period) & is_backlog & (~has_beat | (np.abs(room - 1) < 0.1))
+    drains_slowly = follows_a_stall & (longest_pull > 3 * period) & (np.abs(room - 1) < 0.1)
+    moves = (is_burst & ~has_beat) | drains_slowly
     stretch = np.repeat(np.where(room * period < 1.25 * slowest_near(times, periods, ends), room, 1), sizes)
     last = np.repeat(ends, sizes)
     return np.where(np.repeat(moves, sizes), times[last] - (ideal[last] - ideal) * stretch, times)

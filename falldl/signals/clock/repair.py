@@ -8,8 +8,10 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.signals.clock import pace
 from falldl.signals.clock.fixes import REPORTS, Fix
-from falldl.signals.clock.order import HOLE, HORIZON_S, Order
+from falldl.signals.clock.order import Order, put_in_order
+from falldl.signals.clock.pace import HOLE
 from falldl.signals.clock.rates import Rates
+from falldl.signals.clock.stamps import HORIZON_S, Stamps
 
 Timed = tuple[np.ndarray, np.ndarray]  # samples, and their times in seconds
 LIVE_WAIT_S = 5.0
@@ -85,9 +87,10 @@ class ClockRepair:
 
     def repair(self, samples: np.ndarray, stamps: np.ndarray, last: bool) -> Timed:
         settled = len(self.settled[1])
-        order = Order(stamps, samples, self.period, settled, self.cycle_s)
+        order = put_in_order(Stamps(stamps, self.period, settled), samples, self.cycle_s)
         periods = pace.local_periods(order.times) if len(order.times) > 1 else np.full(1, self.period)
         times = pace.even_out(order.times, periods)
+        # Of the rows in order, those before `first` have gone out or are too late, and those from `stop` on wait.
         first = int(np.flatnonzero(order.rows < settled)[-1]) + 1 if settled else 0
         stop = len(times) if last else max(first, clean_cut(order.rows, self.first_unexplained(stamps, periods[-1])))
         if len(stamps) - settled > 2 * MAX_HELD_ROWS and stop == first:
@@ -108,10 +111,8 @@ class ClockRepair:
             return NOTHING
         self.settle(samples[rows], order.times[ready])
         # Rows that have gone out can no longer make room.
-        released = np.maximum(
-            times[ready], self.latest + np.arange(1, len(rows) + 1) * 0.5 * np.diff(times).min(initial=1)
-        )
-        return self.release(samples[rows], released, times, last)
+        earliest = self.latest + np.arange(1, len(rows) + 1) * 0.5 * np.diff(times).min(initial=1)
+        return self.release(samples[rows], np.maximum(times[ready], earliest), times, last)
 
     def first_unexplained(self, stamps: np.ndarray, period: float) -> int:
         """Find the first row after an irregular step that too few rows have followed yet."""
@@ -168,9 +169,8 @@ class ClockRepair:
         return time_s + self.zero - self.shifts[at - 1][1]
 
     def report(self) -> list[str]:
-        return [
-            text.format(self.counts[fix]) for fix, text in REPORTS.items() if self.counts[fix]
-        ] + self.rates.report()
+        fixes = [text.format(self.counts[fix]) for fix, text in REPORTS.items() if self.counts[fix]]
+        return fixes + self.rates.report()
 
 
 def join(first: Timed, second: Timed) -> Timed:

@@ -51,8 +51,9 @@ def sort_out(top: Path) -> tuple[list[Path], list[Path]]:
         if folder.name == FINISHED and MARKER in above:
             continue
         names = [name for name in names if name not in (MARKER, *OUTPUTS)] if MARKER in names else names
-        companions = companions_among(names + above if folder.name == "meta" else names)  # phyphox's folder of notes
+        notes_of = [folder.parent / name for name in above] if folder.name == "meta" else []  # phyphox's notes
+        companions = companions_among([folder / name for name in names] + notes_of)
         for name in names:
             is_note = Path(name).suffix.lower() in NEVER_RECORDINGS or name.lower().startswith(NOTES)
-            (others if is_note or name in companions else recordings).append(folder / name)
+            (others if is_note or folder / name in companions else recordings).append(folder / name)
     return recordings, others

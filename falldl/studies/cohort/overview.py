@@ -43,8 +43,7 @@ class Overview:
             time_s = self.waiting.pop(0)
             self.excerpts[time_s] = self.cut(time_s)
         needed_s = min([*self.waiting, heard_s - self.spec.half_width_s - 1]) - BEFORE_S
-        # Before a gap, a peak may still be waiting for the rest of its window.
-        self.recent = [piece for piece in self.recent[:-2] if self.end_of(*piece) >= needed_s] + self.recent[-2:]
+        self.recent = [piece for piece in self.recent if self.end_of(*piece) >= needed_s]
 
     def end_of(self, start_s: float, samples: np.ndarray) -> float:
         return start_s + len(samples) / self.spec.rate_hz
