@@ -1,5 +1,6 @@
 # make run [MODEL=builtin-wrist] [RECORDING=fall.csv] [CORE=cortex-m55]
 # MODEL is whatever `falldl export` takes, or the c/ folder of an export. Without RECORDING, a fall is simulated.
+# Paths are from this folder.
 ROOT := ../..
 MODEL ?= builtin
 CORE ?= cortex-m4

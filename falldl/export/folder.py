@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
-from falldl.common.files import read_json, working_in, write_bytes, write_json
+from falldl.common.files import digest, read_json, working_in, write_bytes, write_json
 from falldl.datasets.windows import Windows
 from falldl.export.loading import is_run
 from falldl.runtime.model import FORMAT_VERSION, ExportedModel
@@ -104,7 +104,8 @@ def write_folder(folder: Path, files: dict[str, bytes], result: dict[str, Any]) 
         write_json(folder / UNFINISHED, {})
         for name, content in files.items():
             write_bytes(folder / name, content)
-        if matches and all(matches):
+        same_origin = digest(earlier.get("provenance")) == digest(result["provenance"])
+        if matches and all(matches) and same_origin:
             result = result | earlier | {key: value for key, value in result.items() if value is not None}
         else:
             for name in present.keys() - files.keys():

@@ -10,6 +10,7 @@ from onnx import helper, numpy_helper
 
 from falldl.common.errors import FalldlError
 from falldl.firmware import floats, front_end, layers
+from falldl.firmware.filters import round_up
 from falldl.firmware.floats import Series
 from falldl.firmware.layers import Codes, Convolution, Place, Weights
 from falldl.firmware.program import Program
@@ -133,7 +134,9 @@ class Compiler:
             require(codes.table() is None and codes.pool == NO_POOL)
             front_end.quantise(self.loops, value, codes, target())
 
-        return Codes(write, len(value.terms), value.length, layers.dequantised(step, zero), step, zero)
+        channels = len(value.terms)
+        width = channels if value.flat else round_up(channels, 2)
+        return Codes(write, channels, width, value.length, layers.dequantised(step, zero), step, zero)
 
     def on_DequantizeLinear(self, value: Any, scale: np.ndarray, zero_point: Any = None, axis: int = 1) -> Any:
         if isinstance(value, Codes):

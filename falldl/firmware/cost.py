@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from falldl.common.errors import FalldlError
 from falldl.datasets.simulator import RATE_HZ, simulate
 from falldl.firmware.filters import round_up
 from falldl.firmware.host import STRICT
@@ -22,6 +23,7 @@ from falldl.signals.resample import resample
 
 CYCLES_PER_INSTRUCTION = 1.5
 REST_G = np.array([0.02, -0.03, 1.0], np.float32)
+MAX_MACS = 30_000_000  # SysTick wraps after some 500 million instructions
 LEAST_IDLE_SAMPLES = 4096
 ENTRIES = ("push", "init", "score", "flush", "status", "aftermath")
 SENSOR_ENTRIES = ("feed", "poll")
@@ -78,6 +80,10 @@ class Cost:
     ) -> "Cost":
         board, flags = TARGETS[target], (*STRICT, *flags)
         board.require_tools()
+        if model.metadata.macs > MAX_MACS:
+            raise FalldlError(
+                f"{model.name} has over {MAX_MACS:,} MACs, too many to count on a board. Use --target host."
+            )
         sources, arrays = generate(model, sensor_hz=sensor_hz), signals(model, sensor_hz)
         step = max(1, sources.sensor.step if sources.sensor else 1)
         idle_samples = round_up(max(LEAST_IDLE_SAMPLES, int(2 * step * model.spec.shape[1])), BATCH)

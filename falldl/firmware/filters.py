@@ -55,10 +55,9 @@ def round_up(count: int, unit: int) -> int:
 
 
 def store(program: Program, weights: np.ndarray, bias: np.ndarray, zero: int, rescaling: Rescaling | None) -> Filters:
-    """Write (filters, channels, taps) weights, whose input has the code `zero` for 0."""
-    count, channels, _ = weights.shape
-    rows = np.pad(weights.astype(np.int64), [(0, count % 2), (0, channels % 2), (0, 0)])
-    rows = rows.transpose(0, 2, 1).reshape(len(rows), -1)
+    """Write (filters, depth) weights, whose input has the code `zero` for 0."""
+    count, depth = weights.shape
+    rows = np.pad(weights.astype(np.int64), [(0, count % 2), (0, depth % 2)])
     reach = MAX_CODE * np.abs(rows).sum(1)
     if reach.max() >= 2**31:
         raise FalldlError("A layer has too many inputs for 32-bit sums. Fit a narrower network or a shorter window.")

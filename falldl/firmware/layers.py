@@ -36,6 +36,7 @@ class Codes:
 
     write: Callable[["Codes", Callable[[], Place]], None]
     channels: int
+    width: int  # codes stored for one instant; even for a convolution, so that every step starts on a word
     length: int  # before pooling
     values: np.ndarray
     scale: float
@@ -43,13 +44,13 @@ class Codes:
     pool: Pool = NO_POOL
 
     @property
-    def width(self) -> int:
-        """Codes stored for one instant: an even number, so that every step starts on a word."""
-        return round_up(self.channels, 2)
-
-    @property
     def size(self) -> int:
         return self.pool.outputs(self.length) * self.width
+
+    def rows_of(self, weights: np.ndarray) -> np.ndarray:
+        """Lay each filter's (channels, taps) weights out as this tensor lies."""
+        by_time = weights.reshape(len(weights), self.channels, -1).transpose(0, 2, 1)
+        return np.pad(by_time, [(0, 0), (0, 0), (0, self.width - self.channels)]).reshape(len(weights), -1)
 
     def table(self) -> np.ndarray | None:
         """Map stored codes to the codes that the reader expects, or None if they are the same."""
@@ -111,7 +112,9 @@ def convolve(program: Program, layer: Convolution, scale: float, zero: int) -> C
 
     def write(codes: Codes, target: Callable[[], Place]) -> None:
         given, margin = materialise(program, source, layer.pads), layer.pads[0] * source.width
-        filters = store(program, layer.weights.codes, layer.bias, source.zero, Rescaling.of(scales, zero))
+        filters = store(
+            program, source.rows_of(layer.weights.codes), layer.bias, source.zero, Rescaling.of(scales, zero)
+        )
         nonzero = range(margin, margin + source.size) if source.zero == 0 else None
         fused = codes.pool.fuses(steps)
         calls = schedule.plan(filters, steps, layer.stride * source.width, codes.pool if fused else NO_POOL, nonzero)
@@ -124,13 +127,13 @@ def convolve(program: Program, layer: Convolution, scale: float, zero: int) -> C
         if (table := codes.table()) is not None:
             program.add(f"falldl_map({program.use(*target())}, {codes.size}, {program.constant('activation', table)});")
 
-    return Codes(write, count, steps, dequantised(scale, zero), scale, zero)
+    return Codes(write, count, round_up(count, 2), steps, dequantised(scale, zero), scale, zero)
 
 
 def dense(program: Program, source: Codes, weights: Weights, bias: np.ndarray) -> Series:
     """Run a dense layer as one step of a convolution. Its sums become floats where they are read."""
     given, count = materialise(program, source), len(weights.codes)
-    filters = store(program, weights.codes.reshape(count, source.channels, -1), bias, source.zero, None)
+    filters = store(program, source.rows_of(weights.codes), bias, source.zero, None)
     sums = program.buffer(2 * filters.pairs, "falldl_sum")
     call_kernels(program, schedule.plan(filters, 1, 0, NO_POOL), given, Place(sums))
     scales = np.broadcast_to(np.float32(source.scale) * weights.scale, count).astype(np.float32)

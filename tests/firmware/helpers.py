@@ -63,9 +63,9 @@ def untrained(name, half_width_s, rate_hz, channels="xyz", resampler="lowpass", 
     torch.manual_seed(0)
     spec = falldl.WindowSpec(half_width_s, rate_hz, channels, resampler)
     detector, windows = build({"name": name, **settings}, spec), simulated_windows(spec, subjects=1)
-    with torch.no_grad():
-        for _ in range(30):  # batch norms learn the signal's scale
-            detector.train()(torch.from_numpy(windows[::3]))
+    for module in detector.modules():
+        module.momentum = 1.0  # so that one pass shows the batch norms the signal's scale
+    detector.train()(torch.from_numpy(windows))
     detector.threshold = float(np.median(detector.eval().score(windows))) + 1e-4
     return ExportedModel(quantise(to_onnx(detector, {}), windows).SerializeToString())
 

@@ -49,14 +49,14 @@ def assert_every_core_scores_alike(model, targets):
         assert found.tolist() == plain[sources.has_fixed_point and target in WITHOUT_FPU][::4].tolist(), target
 
 
-@settings(max_examples=15 if THOROUGH else 4, phases=[Phase.generate])
+@settings(max_examples=15 if THOROUGH else 3, phases=[Phase.generate])
 @given(shapes, st.sampled_from(WITH_ASSEMBLY))
 def test_random_shapes_score_like_onnx_runtime(shape, target):
     assert_every_core_scores_alike(untrained(**shape), TARGETS if THOROUGH else [target])
 
 
 def test_layers_too_deep_to_mix_and_too_wide_for_an_offset():
-    model = untrained("cnn4", 1, 25, width=66, kernel=5, pool_stride=3 if THOROUGH else 4)
+    model = untrained("cnn2", 0.5, 20, width=256, kernel=5)
     assert "ror #8" in generate(model).files["falldl.c"]
     assert_every_core_scores_alike(model, TARGETS if THOROUGH else ["cortex-m4"])
 

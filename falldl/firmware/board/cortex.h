@@ -51,7 +51,8 @@ static void start_counter(void)
 void board_every(uint32_t instructions, void (*handler)(void))
 {
     if (instructions) on_timer = handler;
-    run_systick(instructions ? 4 * instructions / quarters_per_tick : TICK_MASK, instructions ? INTERRUPTING : COUNTING);
+    if (instructions) run_systick(4 * instructions / quarters_per_tick, INTERRUPTING);
+    else run_systick(TICK_MASK, COUNTING);
 }
 
 void board_trap_unaligned(void)

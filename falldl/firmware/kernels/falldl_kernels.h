@@ -46,7 +46,7 @@
 #endif
 #define FALLDL_RARE FALLDL_SHARED FALLDL_COLD
 
-/* These live in arrays of other types. A code runs from 0 to 255, and takes a halfword so that it needs no unpacking. */
+/* These live in arrays of other types. A code, from 0 to 255, takes a halfword so that it needs no unpacking. */
 typedef uint16_t FALLDL_ALIASED falldl_code;
 typedef int32_t FALLDL_ALIASED falldl_sum;
 typedef int16_t FALLDL_ALIASED falldl_count;
@@ -64,7 +64,10 @@ FALLDL_INLINE uint32_t falldl_bits(float value)
 /* Whether a value is a number of less than this size. */
 FALLDL_INLINE int falldl_within(float value, float bound) { return falldl_bits(value) << 1 < falldl_bits(bound) << 1; }
 
-FALLDL_INLINE int falldl_positive_below(float value, float bound) { return falldl_bits(value) - 1 < falldl_bits(bound) - 1; }
+FALLDL_INLINE int falldl_positive_below(float value, float bound)
+{
+    return falldl_bits(value) - 1 < falldl_bits(bound) - 1;
+}
 
 /* expf to within a few last bits, in a fifth of the flash, and the same on every core. */
 FALLDL_RARE float falldl_expf(float value)
@@ -111,22 +114,42 @@ FALLDL_INLINE falldl_code falldl_quantise(float value, float scale, float zero)
 #endif
 }
 
+#if defined(__riscv) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ /* where a load is one instruction, and a cast two */
+#define FALLDL_LOW_BYTE(halfword) (*(const signed char *)(halfword))
+#else
+#define FALLDL_LOW_BYTE(halfword) ((int8_t)*(halfword))
+#endif
+
+/* No instruction. It keeps a compiler from starting all of a loop's products at once, and running out of registers. */
+#if defined(__GNUC__) && (defined(__riscv) || defined(__thumb2__))
+#define FALLDL_SETTLE(a, b) __asm__ volatile("" : : "r"(a), "r"(b) : "memory")
+#else
+#define FALLDL_SETTLE(a, b) (void)0
+#endif
+
 /* Two filters over up to three steps: sums[2 * step] is the low filter's, and the next is for falldl_high. */
 FALLDL_INLINE void falldl_dot(uint32_t *sums, const falldl_code *input, const int16_t *weights, int steps,
                               int32_t depth, int32_t pitch, int mixed)
 {
     uint32_t a = 0, b = 0, c = 0, d = 0, e = 0, f = 0; /* unsigned, as a mixed sum may wrap */
-#define FALLDL_TAP(i)                                                                          \
-    {                                                                                          \
-        const uint32_t low = (uint32_t)(int32_t)(int8_t)weights[i];                            \
-        const uint32_t both = (uint32_t)(int32_t)(mixed ? weights[i] : weights[i] >> 8);       \
-        a += low * input[i], b += both * input[i];                                             \
-        if (steps > 1) c += low * input[pitch + i], d += both * input[pitch + i];              \
-        if (steps > 2) e += low * input[2 * pitch + i], f += both * input[2 * pitch + i];      \
+#define FALLDL_TAP(i)                                                                     \
+    {                                                                                     \
+        const uint32_t low = (uint32_t)(int32_t)FALLDL_LOW_BYTE(weights + i);             \
+        const uint32_t both = (uint32_t)(int32_t)(mixed ? weights[i] : weights[i] >> 8);  \
+        a += low * input[i], b += both * input[i];                                        \
+        if (steps > 1) c += low * input[pitch + i], d += both * input[pitch + i];         \
+        if (steps > 2) e += low * input[2 * pitch + i], f += both * input[2 * pitch + i]; \
+        FALLDL_SETTLE(a, b);                                                              \
+        if (steps > 1) FALLDL_SETTLE(c, d);                                               \
+        if (steps > 2) FALLDL_SETTLE(e, f);                                               \
     }
-    for (const int16_t *end = weights + depth; weights != end; weights += 2, input += 2) {
+    const int32_t taps = depth % 4 ? 2 : 4;
+    for (const int16_t *end = weights + depth; weights != end; weights += taps, input += taps) {
         FALLDL_TAP(0)
         FALLDL_TAP(1)
+        if (taps == 2) continue;
+        FALLDL_TAP(2)
+        FALLDL_TAP(3)
     }
 #undef FALLDL_TAP
     sums[0] = a, sums[1] = b, sums[2] = c, sums[3] = d, sums[4] = e, sums[5] = f;
