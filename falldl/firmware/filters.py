@@ -59,10 +59,8 @@ def store(program: Program, weights: np.ndarray, bias: np.ndarray, zero: int, re
     count, depth = weights.shape
     rows = np.pad(weights.astype(np.int64), [(0, count % 2), (0, depth % 2)])
     reach = MAX_CODE * np.abs(rows).sum(1)
-    if reach.max() >= 2**31:
-        raise FalldlError("A layer has too many inputs for 32-bit sums. Fit a narrower network or a shorter window.")
-    folded = np.pad(bias.astype(np.int64), (0, count % 2)) - zero * rows.sum(1)
-    folded = folded.clip(reach - (2**31 - 1), 2**31 - 1 - reach)  # only a dead filter's bias is this large
+    room = np.maximum(2**31 - 1 - reach, 2**30)  # only a dead filter's bias is larger, and it saturates the output
+    folded = (np.pad(bias.astype(np.int64), (0, count % 2)) - zero * rows.sum(1)).clip(-room, room)
 
     low, high = rows[0::2], rows[1::2]
     mixed = bool(reach[1::2].max() < 2**23 and high.min() > -128)

@@ -5,7 +5,7 @@ import onnx
 import pytest
 
 import falldl
-from falldl.firmware.host import HostProgram
+from falldl.firmware.host import HostProgram, call
 from falldl.firmware.program import array_definition
 from falldl.firmware.sensor import COUNTS_PER_G, to_counts
 from falldl.firmware.sources import generate
@@ -13,7 +13,7 @@ from falldl.runtime.model import ExportedModel
 from falldl.signals.resample import resample
 from falldl.signals.trigger import Trigger
 from tests.firmware.helpers import BUILTIN, SANITIZERS, THOROUGH, cases, needs_cc, on_board, untrained
-from tests.helpers import small_recordings, wobble
+from tests.helpers import small_recordings, wobble, write
 
 pytestmark = needs_cc
 TRIALS = np.concatenate([r.samples for r in small_recordings(subjects=2, repeats=1)])[:-420]  # at 100 Hz
@@ -101,6 +101,30 @@ def test_batches_of_any_size_and_recordings_of_any_end(at_104_hz):
     ends = range(last_peak, last_peak + 12)  # the last sample fills half of the last window
     for end, replay in zip(ends, at_104_hz.feed(batches(counts[:end], [32]) for end in ends)):
         assert_same(replay, EAGER, counts[:end] / COUNTS_PER_G, 104)
+
+
+@pytest.mark.parametrize("rate_hz", cases([12.5], [26, 104, 238]))
+def test_the_promised_batch_is_always_taken(rate_hz, tmp_path):
+    main = """
+    #include "falldl.c"
+    static falldl_state state;
+    static int16_t batch[3 * FALLDL_MAX_BATCH];
+    int main(void)
+    {
+        falldl_alarm alarm;
+        for (size_t i = 0; i < 3 * FALLDL_MAX_BATCH; ++i) batch[i] = 1000;
+        falldl_init(&state);
+        for (size_t turn = 0; turn < 500; ++turn) {
+            falldl_feed(&state, batch, turn % 2 ? FALLDL_MAX_BATCH : turn % 7, 2048.0f);
+            while (falldl_poll(&state, &alarm)) continue;
+        }
+        return FALLDL_MAX_BATCH < 32 || falldl_status(&state).refused;
+    }
+    """
+    generate(BUILTIN, sensor_hz=rate_hz).write(tmp_path)
+    for queue in cases([[]], [["-DFALLDL_QUEUE=512"]]):
+        call(["cc", *queue, str(write(tmp_path / "main.c", main)), "-lm", "-o", "main"], tmp_path)
+        call([str(tmp_path / "main")], tmp_path)
 
 
 def test_a_sensors_gaps_and_a_switch_of_its_range(at_104_hz):
