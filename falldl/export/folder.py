@@ -85,6 +85,16 @@ def outcome(result: dict[str, Any]) -> bool | None:
     return result["c"].get("passed") if "c" in result else True
 
 
+def merged(earlier: dict[str, Any], result: dict[str, Any]) -> dict[str, Any]:
+    """Add to a model's earlier checks. C that failed is cleared only by a comparison that is no easier."""
+    both = result | earlier | {key: value for key, value in result.items() if value is not None}
+    before, now = earlier.get("c", {}), result.get("c", {})
+    easier = now.get("passed") is None or now["checked_on"] == "simulated" != before.get("checked_on")
+    if before.get("passed") is False and easier:
+        both["c"] = before | {key: now[key] for key in ("arena_bytes", "sensor_hz") if key in now}
+    return both
+
+
 def is_the_users(path: Path) -> bool:
     """Whether a build file was written by hand: their names are common, and an export must not cost anyone theirs."""
     from falldl.firmware.sources import PROJECT_FILES, SIGNATURE
@@ -106,7 +116,7 @@ def write_folder(folder: Path, files: dict[str, bytes], result: dict[str, Any]) 
             write_bytes(folder / name, content)
         same_origin = digest(earlier.get("provenance")) == digest(result["provenance"])
         if matches and all(matches) and same_origin:
-            result = result | earlier | {key: value for key, value in result.items() if value is not None}
+            result = merged(earlier, result)
         else:
             for name in present.keys() - files.keys():
                 (folder / name).unlink()

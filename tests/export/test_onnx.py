@@ -89,6 +89,16 @@ def test_c_of_a_model_without_data_is_compared_too(cli, tmp_path, monkeypatch):
     assert cli("export", "builtin", "--out", tmp_path, code=1)["passed"] is False  # that C is still there
 
 
+@needs_cc
+def test_c_that_failed_on_test_windows_is_not_cleared_by_simulated_ones(fitted, cli, tmp_path, monkeypatch):
+    as_c = ("--format", "c", "--out", tmp_path, "--max-drop", 1)
+    monkeypatch.setattr("falldl.firmware.host.compare", lambda *_, **__: {"passed": False})
+    cli("export", fitted().path, *as_c, code=1)
+    monkeypatch.setattr("falldl.firmware.host.compare", lambda *_, **__: {"passed": True})
+    assert cli("export", tmp_path / "model.int8.onnx", *as_c, code=1)["c"]["checked_on"] == "test"
+    assert cli("export", fitted().path, *as_c)["passed"]
+
+
 def test_c_that_could_not_be_compared_has_not_passed_and_a_users_build_file_stays(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     assert cli("export", "builtin-wrist", "--format", "c", "--out", tmp_path)["passed"] is None
