@@ -16,11 +16,13 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs SisFall and FallAllD.
-builtin: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/falldl fit --config builtin.yaml --out runs/builtin --overwrite
-	$(BIN)/falldl export runs/builtin
-	cp runs/builtin/export/model.int8.onnx falldl/runtime/builtin.onnx
+# Needs the datasets that the two configs name.
+builtin: model-builtin model-builtin-wrist
+
+model-%: .venv/installed
+	OMP_NUM_THREADS=1 $(BIN)/falldl fit --config $(subst -,_,$*).yaml --out runs/$* --overwrite
+	$(BIN)/falldl export runs/$*
+	cp runs/$*/export/model.int8.onnx falldl/runtime/$*.onnx
 
 # torch goes first, so that nothing else picks its version.
 .venv/installed: pyproject.toml constraints.txt

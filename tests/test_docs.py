@@ -20,6 +20,7 @@ from falldl.datasets.reader import Log
 from falldl.datasets.registry import BUILT_IN, READERS
 from falldl.models.registry import MODELS
 from falldl.studies import study, transfer
+from falldl.studies.scorecard import scorecard
 from falldl.training.config import Augment, Config, Data, Training, load_config
 from tests.datasets.layouts import sisfall_text
 from tests.helpers import small_recordings, table, trial, write
@@ -27,12 +28,14 @@ from tests.helpers import small_recordings, table, trial, write
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
+WITHOUT_FALLS = ("hapt", "dsads", "motionsense", "selfback", "harlab", "examstress")
 NEEDS_A_SERVER = ("--download", "--scheduler")  # both have tests of their own, on loopback
 
 
 def stand_in(name):
     positions = list(READERS[name].published) or ["waist"]
-    recordings = small_recordings(BUILT_IN.index(name), subjects=4, repeats=2)
+    recordings = small_recordings(BUILT_IN.index(name), subjects=4, repeats=2 if name == "umafall" else 1)
+    recordings = [r for r in recordings if name not in WITHOUT_FALLS or not r.activity.is_fall]
     write_cache(cache_path(name), [replace(r, position=p) for p in positions for r in recordings], {}, Log())
 
 
@@ -41,9 +44,16 @@ def quick(data, tmp_path, monkeypatch):
     parse, plan = Config.parse, study.plan
     short = {"trainer.max_epochs": 1, "data.epoch_windows": 64, "data.folds": 2, "tune.trials": 2, "tune.folds": 2}
     monkeypatch.setattr(Config, "parse", lambda recipe: parse(override(recipe, short)))
+    short |= {"data.drawn_windows": 256}
     for module in (study, transfer):
         monkeypatch.setattr(module, "plan", lambda *given: one_of_each(plan(*given)))
+    plan_fits = scorecard.plan_scorecard
+    monkeypatch.setattr(scorecard, "plan_scorecard", lambda *given: first_of_each_model(*plan_fits(*given)))
     monkeypatch.chdir(tmp_path)
+
+
+def first_of_each_model(scope, fits):
+    return scope, list({fit.model: fit for fit in fits[::-1]}.values())[::-1]
 
 
 def one_of_each(cells):
@@ -54,13 +64,14 @@ def one_of_each(cells):
 
 @pytest.mark.parametrize("recipe", [name for name in shipped_recipes() if not name.startswith("study_")])
 def test_a_shipped_recipe_fits(recipe, quick):
-    for name in set(load_config(recipe).data.dataset) - {"simulated"}:
+    changes = {"data.validation": 0.25} | ({"data.dataset": "umafall"} if recipe == "lab.yaml" else {})
+    for name in set(load_config(recipe, changes).data.dataset) - {"simulated"}:
         stand_in(name)
-    assert falldl.fit(recipe, "run").metrics["validation"]["auc"] is not None
+    assert falldl.fit(recipe, "run", changes).metrics["validation"]["auc"] is not None
 
 
 def test_every_dataset_with_both_classes_has_a_recipe():
-    assert {f"{name}_cnn.yaml" for name in BUILT_IN if name != "hapt"} <= shipped_recipes().keys()
+    assert {f"{name}_cnn.yaml" for name in BUILT_IN if name not in WITHOUT_FALLS} <= shipped_recipes().keys()
 
 
 def users_files():
@@ -94,7 +105,7 @@ def run_command(line, monkeypatch):
 
 
 def test_the_commands_and_snippets_run(quick, monkeypatch):
-    for name in ("fallalld", "umafall", "tfall", "wedafall", "urfall", "hapt"):
+    for name in ("fallalld", "umafall", "tfall", "wedafall", "urfall", "hapt", "motionsense", "selfback"):
         stand_in(name)
     users_files()
     monkeypatch.setattr("falldl.cli.demo.run", lambda args: None)  # it has a test of its own, at full length

@@ -28,7 +28,7 @@ class WindowDataModule(LightningDataModule):
         super().__init__()
         self.train, self.validation, self.data, self.seed = train, validation, data, seed
         self.test = validation[:0]
-        self.chances = draw_chances(train.info, data.balance, [] if data.test_dataset else data.test_position)
+        self.chances = draw_chances(train.info, data)
         self.first_epoch = 0  # of a resumed fit, whose workers ask for batches before Lightning has counted on
 
     @classmethod

@@ -1,24 +1,24 @@
 """How often each training window is drawn."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from falldl.datasets.cues import sources
 from falldl.datasets.windows import Windows
 from falldl.runtime.model import Scorer
+from falldl.training.config import Data
 
-NEAR_FALL_WEIGHT, LESSER_PEAK_WEIGHT, OTHER_POSITION_WEIGHT = 3, 0.25, 0.4
+NEAR_FALL_WEIGHT, LESSER_PEAK_WEIGHT, HELPING_WEIGHT = 3, 0.25, 0.4
 MOST_MINED = 50_000  # non-falls scored in an epoch; of more, each epoch takes another sample
 HARDEST_SCORE = 0.5  # a negative that scores higher may be mislabelled, and is drawn no more often
 
 
-def draw_chances(info: np.recarray, balance: str, tested_at: Sequence[str] = ()) -> np.ndarray | None:
+def draw_chances(info: np.recarray, data: Data) -> np.ndarray | None:
     """Give each window's chance, or None if every window comes once an epoch."""
-    if balance == "none":
+    if data.balance == "none":
         return None
-    weights = by_source(info, tested_at) if balance == "sources" else by_dataset(info, balance == "activities")
+    weights = by_source(info, data) if data.balance == "sources" else by_dataset(info, data.balance == "activities")
     return weights / weights.sum()
 
 
@@ -38,11 +38,11 @@ def by_dataset(info: np.recarray, favour_rare: bool) -> np.ndarray:
     return weights
 
 
-def by_source(info: np.recarray, tested_at: Sequence[str]) -> np.ndarray:
+def by_source(info: np.recarray, data: Data) -> np.ndarray:
     """Draw half falls, a quarter ADLs recorded beside falls, and a quarter everyday activity.
 
     Within each, a dataset at one position counts by the root of its size, and so does a recording within it.
-    Positions other than `tested_at` count less.
+    Supporting datasets, and positions that are not tested, count less.
     """
     everyday = ~np.isin(info.dataset, np.unique(info.dataset[info.is_fall]))
     fall_trials = set(info.trial[info.is_fall])
@@ -52,8 +52,10 @@ def by_source(info: np.recarray, tested_at: Sequence[str]) -> np.ndarray:
     for _, source in sources(info):
         for group in (source & info.is_fall, source & ~info.is_fall):
             weights[group] /= np.sqrt(weights[group].sum())
-    if tested_at and "all" not in tested_at:
-        weights[~np.isin(info.position, tested_at)] *= OTHER_POSITION_WEIGHT
+    helping = ~np.isin(info.dataset, data.dataset)
+    if data.test_position and "all" not in data.test_position and not data.test_dataset:
+        helping |= ~np.isin(info.position, data.test_position)
+    weights[helping] *= HELPING_WEIGHT
     kinds = [kind for kind in (everyday, ~everyday & ~info.is_fall) if kind.any()]
     for kind, share in [(info.is_fall, len(kinds)), *((kind, 1) for kind in kinds)]:
         weights[kind] *= share / (weights[kind].sum() or 1)

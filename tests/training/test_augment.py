@@ -110,3 +110,13 @@ def test_a_fall_kept_upright_is_as_hard_and_turns_less():
     assert torch.equal(labels, is_fall) and changed.any() and is_fall[changed].all()
     assert torch.allclose(after.norm(dim=1), before.norm(dim=1), atol=1e-4)
     assert (final_turn(after[changed], 25) < 0.55 * final_turn(before[changed], 25)).all()
+
+
+def test_weakened_falls_become_gestures_of_about_two_g():
+    torch.manual_seed(0)
+    before, is_fall = simulated("jump", "fall_forward")
+    after, labels = add_decoys(before, is_fall, Augment(weaken=0.9), 25)
+    weakened = is_fall & ~labels
+    assert (
+        weakened.any() and after[weakened].norm(dim=1).max() < 2.41 and torch.equal(after[~weakened], before[~weakened])
+    )

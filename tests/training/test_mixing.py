@@ -60,11 +60,15 @@ def test_a_long_recording_gives_negatives_well_after_its_labelled_fall():
 
 
 def test_sources_are_balanced_and_a_long_recording_counts_by_its_root(mixed):
-    info = Folds(load_config(FAST, MIXED | {"data.split": "none", "data.validation": 0}))[0].train.info
-    chances, day = draw_chances(info, "sources"), info.dataset == "day"
+    config = load_config(FAST, MIXED | {"data.split": "none", "data.validation": 0, "data.balance": "sources"})
+    info = Folds(config)[0].train.info
+    chances, day = draw_chances(info, config.data), info.dataset == "day"
     assert [chances[info.is_fall].sum(), chances[day].sum()] == pytest.approx([0.5, 0.25])
     long, short = (day & (info.subject == who) for who in "01")
     assert chances[long].sum() / chances[short].sum() == pytest.approx((long.sum() / short.sum()) ** 0.5)
+    chances = draw_chances(info, config.changed({"data.test_position": "chest"}).data)
+    waist, chest = (chances[info.is_fall & (info.position == position)].sum() for position in ("waist", "chest"))
+    assert waist / chest == pytest.approx(0.4)
 
 
 def test_mining_draws_the_hard_negatives_more_often(fitted):
