@@ -15,14 +15,20 @@ def usable(samples: np.ndarray) -> np.ndarray:
     return (total > 0) & (total < MAX_SAMPLE_G)
 
 
+def median(values: np.ndarray) -> float:
+    """Like `np.median`, several times faster on few values."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def mean_rate(times: np.ndarray) -> float:
     """Estimate the rate from sorted times, leaving gaps out. Jitter, ties and bursts do not bias it."""
     first_row = np.flatnonzero(np.diff(times, prepend=-np.inf))
     steps, rows = np.diff(times[first_row]), np.diff(first_row)
-    if len(steps) > 2 and np.median(rows) > 1:  # a coarse clock: its first tick is only partly filled
+    if len(steps) > 2 and median(rows) > 1:  # a coarse clock: its first tick is only partly filled
         steps, rows = steps[1:], rows[1:]
-    ordinary = steps <= max(MAX_BRIDGE_S, 1.5 * float(np.median(steps)))
-    typical = float(np.median(steps / rows))
+    ordinary = steps <= max(MAX_BRIDGE_S, 1.5 * median(steps))
+    typical = median(steps / rows)
     on_beat = np.abs(steps / rows - typical) < 0.25 * typical
     if on_beat.mean() > 0.9:  # a steady clock that drops a few samples
         ordinary = on_beat

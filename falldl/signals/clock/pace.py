@@ -15,9 +15,18 @@ VOTING_S = 5.0
 STEADY_ROWS = 5
 
 
+def steps_to(values: np.ndarray, before: float) -> np.ndarray:
+    """Like `np.diff(values, prepend=before)`, whose overhead adds up over a thousand short files."""
+    return values - np.concatenate(([before], values[:-1]))
+
+
+def steps_from(values: np.ndarray, after: float) -> np.ndarray:
+    return np.concatenate((values[1:], [after])) - values
+
+
 def usual_step(times: np.ndarray) -> float:
     """Estimate the step roughly, whatever is wrong with the stamps. It is 0 if they never rise."""
-    steps = np.diff(times)
+    steps = times[1:] - times[:-1]
     rising = np.sort(steps[steps > 0])
     if not len(rising):
         return 0.0
@@ -30,7 +39,7 @@ def usual_step(times: np.ndarray) -> float:
 
 def on_a_beat(steps: np.ndarray) -> np.ndarray:
     """Mark the steps that are like the one before, and too long for a burst. Only a sensor's own clock makes them."""
-    return (np.abs(np.diff(steps, prepend=0)) <= 0.3 * steps) & (steps > BURST_STEP_S)
+    return (np.abs(steps_to(steps, 0)) <= 0.3 * steps) & (steps > BURST_STEP_S)
 
 
 def latest_beat(steps: np.ndarray, usual: float) -> np.ndarray:
@@ -45,9 +54,9 @@ def latest_beat(steps: np.ndarray, usual: float) -> np.ndarray:
 
 def local_periods(times: np.ndarray) -> np.ndarray:
     """Estimate the sensor's period at each of two or more rows in order, following changes of rate."""
-    steps = np.diff(times, prepend=times[0])
+    steps = steps_to(times, times[0])
     cuts = cut_into_seconds(times, steps)
-    rows, beats = np.diff(cuts, append=len(times)), on_a_beat(steps)
+    rows, beats = steps_from(cuts, len(times)), on_a_beat(steps)
     mean, beat_rows = np.add.reduceat(steps, cuts) / rows, np.add.reduceat(beats, cuts, dtype=int)
     beat = np.add.reduceat(steps * beats, cuts) / beat_rows.clip(1)
     # Lost packets lengthen the mean step, so a beat counts for more, unless it is that of short bursts.
@@ -63,7 +72,7 @@ def local_periods(times: np.ndarray) -> np.ndarray:
 
 def cut_into_seconds(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Choose a row in each second that has any, and never one inside a burst."""
-    heads = np.flatnonzero(np.diff(np.floor(times - times[0]), prepend=-1))
+    heads = np.flatnonzero(steps_to(np.floor(times - times[0]), -1))
     tails = np.append(heads[1:], len(times)) - 1
     pauses = np.append(np.flatnonzero(steps > BURST_STEP_S), len(times))
     first_pause = pauses[np.searchsorted(pauses, heads)]
@@ -74,14 +83,13 @@ def cut_into_seconds(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
 def even_out(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """Give bunched samples the times at which they were measured. The result rises strictly."""
     starts = burst_starts(times, periods)
-    if len(starts) < len(times):
-        leading = np.repeat(stamps_lead(times, periods, starts), np.diff(starts, append=len(times)))
-        times = np.where(
-            leading,
-            after_first_tick(spread(times, starts, 1 / slowest_near(times, periods, starts)), starts, periods),
-            times,
-        )
+    sizes = steps_from(starts, len(times))
+    if len(starts) < len(times) and (leading := stamps_lead(times, periods, starts) & (sizes > 1)).any():
+        later = after_first_tick(spread(times, starts, 1 / slowest_near(times, periods, starts)), starts, periods)
+        times = np.where(np.repeat(leading, sizes), later, times)
     times = catch_up(times, periods)
+    if (steps_to(times, -np.inf) > BURST * periods).all():
+        return times
     starts = burst_starts(times, periods)  # what is left shares the little room that it has
     return spread(times, starts, 1 / periods[starts])
 
@@ -93,7 +101,7 @@ def slowest_near(times: np.ndarray, periods: np.ndarray, rows: np.ndarray) -> np
 
 
 def burst_starts(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    steps = np.diff(times, prepend=times[0])
+    steps = steps_to(times, times[0])
     beats = on_a_beat(steps)
     starts = (steps > BURST * periods) | beats | np.append(beats[1:] & (steps[:-1] > 0), False)
     starts[0] = True
@@ -104,8 +112,8 @@ def spread(times: np.ndarray, starts: np.ndarray, rate_hz: np.ndarray | float) -
     """Space each burst out from its first stamp: up to the next burst, or at the rate if that is far off."""
     if len(starts) == len(times):
         return times
-    sizes = np.diff(starts, append=len(times))
-    room = np.diff(times[starts], append=np.inf)
+    sizes = steps_from(starts, len(times))
+    room = steps_from(times[starts], np.inf)
     step = np.where(room < 1.5 * sizes / rate_hz, room / sizes, 1 / rate_hz)
     rank = np.arange(len(times)) - np.repeat(starts, sizes)
     return np.repeat(times[starts], sizes) + rank * np.repeat(step, sizes)
@@ -122,16 +130,16 @@ def after_first_tick(times: np.ndarray, starts: np.ndarray, periods: np.ndarray)
 
 def stamps_lead(times: np.ndarray, periods: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Whether bursts fill the time after their stamp, as under a coarse clock, or that before, as on arrival."""
-    sizes, ends = np.diff(starts, append=len(times)), np.append(starts[1:], len(times)) - 1
+    sizes, ends = steps_from(starts, len(times)), np.append(starts[1:], len(times)) - 1
     needed = sizes * periods[starts]
-    misfit_after = np.abs(np.diff(times[starts], append=np.nan) / needed - 1).clip(max=1)
-    misfit_before = np.abs(np.diff(times[ends], prepend=np.nan) / needed - 1).clip(max=1)
+    misfit_after = np.abs(steps_from(times[starts], np.nan) / needed - 1).clip(max=1)
+    misfit_before = np.abs(steps_to(times[ends], np.nan) / needed - 1).clip(max=1)
     # A draw goes to the coarse clock if that fits closely. The bursts nearby vote too, so the choice does not flicker.
     votes = np.nan_to_num(misfit_before - misfit_after + np.where(misfit_after < 0.05, 0.1, -0.1)) * (sizes > 1)
     votes = np.append(0, np.cumsum(votes))
     first, last = (np.searchsorted(times[starts], times[starts] + reach) for reach in (-VOTING_S, VOTING_S))
-    has_room = np.diff(times[starts], append=np.inf) > 0.5 * needed
-    ends_a_stall = np.isnan(misfit_after) & (np.diff(times[ends], prepend=np.nan) > 0.5 * needed)
+    has_room = steps_from(times[starts], np.inf) > 0.5 * needed
+    ends_a_stall = np.isnan(misfit_after) & (steps_to(times[ends], np.nan) > 0.5 * needed)
     tally = votes[last] - votes[first]
     return has_room & ((tally > 1e-9) | ((tally > -1e-9) & ~ends_a_stall))
 
@@ -149,9 +157,9 @@ def catch_up(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
         return times
     ends = np.flatnonzero(pull == 0)
     starts = np.append(0, ends[:-1] + 1)
-    sizes, period, steps = ends - starts + 1, periods[ends], np.diff(times, prepend=times[0])
+    sizes, period, steps = ends - starts + 1, periods[ends], steps_to(times, times[0])
     longest_pull = np.maximum.reduceat(pull, starts)
-    room = np.diff(times[ends], prepend=-np.inf) / np.diff(ideal[ends], prepend=0)  # 1 is an exact fit
+    room = steps_to(times[ends], -np.inf) / steps_to(ideal[ends], 0)  # 1 is an exact fit
     stalled = np.add.reduceat(np.where(steps > 1.5 * periods, steps - periods, 0), starts)
     squeezed = np.add.reduceat(steps < BURST * periods, starts, dtype=int)
     # Without a stall to make up for, or on a beat of their own, the samples really came faster.

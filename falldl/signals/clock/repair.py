@@ -127,7 +127,8 @@ class ClockRepair:
             raise FalldlError(f"its clock stands still for over {MAX_FROZEN_S:g} s of samples. {IGNORE_CLOCK}")
         steps = np.diff(times, prepend=-np.inf)
         squeezed = (steps < np.minimum(pace.BURST * periods, pace.BURST_STEP_S / 2))[ready]
-        if (count := longest_run(squeezed)) * np.median(periods) > MAX_SQUEEZED_S and not self.live:
+        count = longest_run(squeezed)
+        if count and count * np.median(periods) > MAX_SQUEEZED_S and not self.live:
             raise FalldlError(
                 f"{count + 1} of its samples are stamped in one burst, with no room for them. {IGNORE_CLOCK}"
             )
