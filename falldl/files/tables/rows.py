@@ -33,6 +33,7 @@ class Rows:
         self.text: list[int] = []
         self.line, self.messages = layout.first_row, 0
         self.unreadable: list[str] = []
+        self.is_full = True  # until a block has had a blank
         self.marks = {column: decimal or decimal_mark(layout.values(column)) for column in range(layout.width)}
 
     def select(self, numeric: Sequence[int], text: Sequence[int]) -> None:
@@ -44,6 +45,9 @@ class Rows:
 
     def read(self, blocks: Iterable[bytes], threads: bool) -> Iterator[Columns]:
         def attempt(block: bytes) -> tuple[bytes, Columns | None, int]:
+            if self.is_full and (full := self.parse_clean(block, blanks=False)):
+                return block, full, len(full[next(iter(full))])
+            self.is_full = False
             return block, self.parse_clean(block), int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
 
         for block, clean, lines in in_threads(attempt, blocks, ahead=2) if threads else map(attempt, blocks):
@@ -55,32 +59,36 @@ class Rows:
             if len(clean[self.numeric[0]]):
                 yield clean
 
-    def parse_clean(self, block: bytes) -> Columns | None:
-        numeric, text, separator = self.numeric, self.text, self.layout.separator
+    def parse_clean(self, block: bytes, blanks: bool = True) -> Columns | None:
+        """Parse lines that are all rows. Without `blanks`, for empty cells and lines, it is a fifth faster."""
+        numeric, text, separator, is_quoted = self.numeric, self.text, self.layout.separator, b'"' in block
         if len(marks := {self.mark(column) or "." for column in numeric}) > 1:
             return None
-        if separator == " " and b'"' not in block:
+        if is_quoted and block.count(b'"') % 2:  # an open quote would swallow rows
+            return None
+        if separator == " " and not is_quoted:
             block = b"\n".join(b" ".join(line.split()) for line in block.split(b"\n"))
         elif separator == "," and block.endswith(b";\n"):
             block = block.replace(b";\n", b"\n")
+        names = list(map(str, range(self.layout.width)))
         types = {str(c): pa.float64() for c in numeric} | {str(c): pa.string() for c in text}
         try:
             table = csv.read_csv(
                 pa.py_buffer(block),
-                csv.ReadOptions(
-                    column_names=list(map(str, range(self.layout.width))), use_threads=False, block_size=len(block) + 1
+                csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+                csv.ParseOptions(delimiter=separator, quote_char=is_quoted and '"', ignore_empty_lines=blanks),
+                csv.ConvertOptions(
+                    include_columns=list(types),
+                    column_types=types,
+                    decimal_point=marks.pop(),
+                    null_values=None if blanks else [],
                 ),
-                csv.ParseOptions(delimiter=separator),
-                csv.ConvertOptions(include_columns=list(types), column_types=types, decimal_point=marks.pop()),
             )
         except pa.ArrowException:
             return None
         columns = {column: as_floats(table[str(column)]) for column in numeric}
-        # A row without any number may be an empty one, and an open quote swallows rows: both need a closer look.
         if all(table[str(column)].null_count for column in numeric) and np.isnan([*columns.values()]).all(0).any():
-            return None
-        if b'"' in block and block.count(b'"') % 2:
-            return None
+            return None  # a row without any number may be an empty one
         return columns | {column: whole(table[str(column)]) for column in text}
 
     def prove_marks(self, block: bytes) -> None:
