@@ -20,7 +20,7 @@ from falldl.files.hints import Hints
 from falldl.files.item import READ_ERRORS, Item
 from falldl.files.opening import first_table
 from falldl.files.tables.blocks import Blocks
-from falldl.files.tables.cells import SEPARATORS, split, to_number
+from falldl.files.tables.cells import GROUPED, SEPARATORS, split, to_number
 
 MAX_BYTES = 32 << 20
 MAX_CELL_LINES = 50
@@ -200,8 +200,9 @@ def one_of(cell: str, valid: tuple[str, ...], what: str) -> str | None:
 
 def number_in(row: dict[str, str], column: str, unit: str) -> float | None:
     cell = row[column].lower().removesuffix(unit).strip()
+    is_thousands = column in ("scale", "offset") and GROUPED["."].fullmatch(cell)  # a wrong guess shows at rest
     try:
-        value = to_number(cell, "," if "," in cell and "." not in cell else ".")
+        value = to_number(cell, "," if "," in cell and "." not in cell and not is_thousands else ".")
     except ValueError:
         raise FalldlError(f"the {column} {row[column][:40]!r} is not a number") from None
     return None if np.isnan(value) else value

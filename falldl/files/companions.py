@@ -78,7 +78,7 @@ class WithGravity(Reading):
         if self.linear.is_stamped != self.gravity.is_stamped:
             raise FalldlError(f"it holds no gravity, and {gravity.name} has no clock like its own. Set --rate HZ")
         self.form = f"{self.linear.form}; plus {gravity.name}"
-        self.rate_hz, self.is_stamped = self.linear.rate_hz, self.linear.is_stamped
+        self.rate_hz, self.is_stamped, self.is_dated = self.linear.rate_hz, self.linear.is_stamped, self.linear.is_dated
 
     def start(self) -> datetime | None:
         return self.linear.start()

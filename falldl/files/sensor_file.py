@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -88,8 +87,10 @@ class SensorFile:
 
     def time_at(self, time_s: float) -> datetime | None:
         """Give the wall clock that the file shows at a time counted from its first sample, if it has one."""
-        start: Any = self.reading.start()
+        if self.clock:
+            time_s = self.clock.stamp_at(time_s) if self.reading.is_dated else time_s + self.clock.zero
         try:
-            return start and start + timedelta(seconds=round(self.clock.stamp_at(time_s) if self.clock else time_s, 3))
+            start = self.reading.start()
+            return start + timedelta(seconds=round(time_s, 3)) if start else None
         except OverflowError:
             return None

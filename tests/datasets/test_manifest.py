@@ -75,7 +75,7 @@ def test_an_unreadable_file_is_skipped_and_a_changed_one_noticed(folder, cli):
 
 def test_scale_and_offset_columns_read_counts(folder):
     write(folder / "c.csv", table(np.rint(wobble(100) * 400 + 2048).astype(int)))
-    rows = "file,subject,label,units,scale,offset\nc.csv,a,adl,,400,2048\nb.csv,a,adl,mg,,\n"
+    rows = 'file,subject,label,units,scale,offset\nc.csv,a,adl,,400,"2,048"\nb.csv,a,adl,mg,,\n'
     in_mg, in_counts = falldl.prepare("mine", write(folder / "manifest.csv", rows), rate=50, scale=16384)
     assert in_counts.samples == pytest.approx(wobble(100), abs=0.002) and in_mg.samples == pytest.approx(wobble(100, 1))
 

@@ -102,6 +102,12 @@ TABLES = {
     "headerless with three clocks.csv": (text(None, EPOCH_MS, stamps("%Y-%m-%dT%H:%M:%S.{ms}"), TIMES, SAMPLES), NAIVE),
     "headerless with a counter.csv": (text(None, range(len(TIMES)), METRIC, MILLIS, 1), None),
     "unnamed in pandas.csv": (text(",0,1,2", range(len(TIMES)), SAMPLES), None, {"rate": 50}),
+    "a labelled cell.csv": (text("time,x,y,z,note", stamps("%m/%d/%Y %H:%M:%S.{ms}"), SAMPLES, "trial: 4"), NAIVE),
+    "ms apart.csv": (text("date,time,ms,x,y,z", "2024-05-16", stamps("%H:%M:%S"), MILLIS % 1000, SAMPLES), NAIVE),
+    "digits.csv": (text("time,x,y,z", np.where(TIMES < 5, 93055, 93095) + TIMES, SAMPLES), None),
+    "ros.csv": (text("%time" + "".join(f",field.linear_acceleration.{a}" for a in "xyz"), EPOCH_NS, METRIC), IN_UTC),
+    "unsigned.csv": (text("ms,x,y,z", MILLIS, counts(4096) % 65_536), None, {"scale": 4096}),
+    "zone words.csv": (text("time,x,y,z", stamps("%Y-%m-%d %H:%M:%S.{ms} Pacific Daylight Time"), SAMPLES), NAIVE),
     "rounded epoch.csv": (text(None, "1.71585E+12", stamps(), SAMPLES), NAIVE),
     "wisdm.txt": (
         text(None, 33, "Jogging", 49 * 10**12 + MILLIS * 10**6, METRIC)
@@ -167,6 +173,9 @@ SERIAL_LOGS = {
         "09:29:58.100 -> MPU6050 ready\n09:29:58.900 -> aX,aY,aZ\n" + lines("{t} -> {},{},{}\n", SAMPLES),
         None,
     ),
+    "tuples.txt": (lines("({ms}, {}, {}, {})\n", METRIC), None),
+    "stated rate.txt": ("Accelerometer sample rate = 50.00 Hz\n" + lines("x:{} y:{} z:{}\n", SAMPLES), None),
+    "logcat.txt": (lines("05-16 {t}  812  812 D Sensor: x={}, y={}, z={}\n", METRIC), None),
     "tabs.txt": (".03\t0.98\n" + lines("{t} -> {}\t{}\t{}\n", SAMPLES), None),
     "plotter.log": (lines("ms:{ms},gx:0.1,gy:0.2,gz:0.3,ax:{},ay:{},az:{}\n", SAMPLES), None),
     "adafruit.txt": (

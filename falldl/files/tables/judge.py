@@ -90,6 +90,9 @@ class Judge:
         if len(best) > 1:
             options = " or ".join(self.flag_for(axes) for axes in best[:3])
             raise FalldlError(f"it holds several accelerometers. Choose one with --columns {options}")
+        if not best and not gravity and "linear_acceleration" in self.layout.name(linear[0].columns[0]):
+            force = self.force(linear[0])  # which in ROS is the name for all of it
+            best = linear[:1] if force.rests and force.units == "m/s2" else []
         if best or (linear and gravity):
             return best or [linear[0], gravity[0]]
         found = self.layout.name((linear or gravity)[0].columns[0])

@@ -1,6 +1,6 @@
 """What 1 g reads in a table: as stated, if the samples agree, or as they show it. A refusal names the likely scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Scale:
     per_g: float
     offset: float = 0.0
     is_certain: bool = True
+    is_unsigned: bool = False
 
     def __str__(self) -> str:
         units = next((units for units, per_g in UNITS_PER_G.items() if per_g == self.per_g), None)
@@ -38,11 +39,22 @@ class Scale:
     def to_g(self, axes: list[np.ndarray]) -> np.ndarray:
         """Give (n, 3) float32. A row of zeros stays one, since it marks a lost sample."""
         samples = np.empty((3, len(axes[0])), np.float32)
-        for axis, out in zip(axes, samples):
+        for axis, out in zip(map(signed, axes) if self.is_unsigned else axes, samples):
             np.divide(axis - self.offset if self.offset else axis, self.per_g, out=out, casting="same_kind")
         if self.offset:
             samples[:, ~np.any(axes, axis=0)] = 0
         return samples.T
+
+
+def signed(counts: np.ndarray) -> np.ndarray:
+    return np.where(counts >= 2**15, counts - 2**16, counts)
+
+
+def is_unsigned(counts: np.ndarray) -> bool:
+    """Whether negative 16-bit counts show as 65,535 and down, as they do when a sketch keeps them in a wider type."""
+    if not len(counts) or not 45_000 < np.nanmax(counts, initial=0) < 2**16 or np.nanmin(counts) < 0:
+        return False
+    return bool(np.mean(np.abs(counts - 2**15) < 10_000) < 0.05)  # else they lie around an offset
 
 
 def without_filler(samples: np.ndarray) -> np.ndarray:
@@ -54,6 +66,8 @@ def without_filler(samples: np.ndarray) -> np.ndarray:
 
 def choose_scale(samples: np.ndarray, rate_hz: float, hints: Hints, stated: float | None) -> Scale:
     """Take the scale that a flag or the file states, unless the samples contradict it; else the one they show."""
+    if hints.offset is None and is_unsigned(samples):
+        return replace(choose_scale(signed(samples), rate_hz, hints, stated), is_unsigned=True)
     given, offset = hints.scale or UNITS_PER_G.get(hints.units or ""), hints.offset or 0.0
     samples = measured(samples) if given else without_filler(measured(samples))
     force = measure(samples - offset if offset else samples, rate_hz)

@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 
+from falldl.files.tables.banner import STATED_RATE
 from falldl.files.tables.names import Sensor, find_axes
 
-STAMP = re.compile(r"\s*(\[)?((?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?)(?(1)\]| ?-?>)", re.A)
+STAMP = re.compile(r"\s*\[?(?:\d\d-\d\d )?((?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?)(\]| ?-?>)?", re.A)
 NUMBER = re.compile(r"(?<![\w.^])([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)", re.A)
 LABELLED = re.compile(
     r"""(?<![\w:])(?![0-9A-Fa-f]{2}:[0-9A-Fa-f]{2}:)[A-Za-z][\w/]*[)\]"']?\s*[:=]\s*[\[(]?\s*[-+]?\d"""
@@ -20,12 +21,21 @@ def parse(line: str) -> tuple[tuple[str, ...], list[str]]:
     stamp = STAMP.match(line)
     parts = NUMBER.split(line[stamp.end() :] if stamp else line)
     words = tuple(" ".join(part.split()) for part in parts[::2])
-    return (("time", *words), [stamp[2], *parts[1::2]]) if stamp else (("", *words), parts[1::2])
+    return (("time", *words), [stamp[1], *parts[1::2]]) if stamp else (("", *words), parts[1::2])
+
+
+def is_marked(line: str) -> bool:
+    """Whether a line has a monitor's stamp, labelled numbers, or brackets around it."""
+    if (stamp := STAMP.match(line)) and stamp[2]:
+        return True
+    labels = [label.start() for label in LABELLED.finditer(line)] if "=" in line or ":" in line else []
+    leads = bool(labels) and not re.search("[,;\t]", line[: labels[0]])  # else it is only a cell of a table
+    return leads or len(labels) >= 3 or line[0] + line.rstrip()[-1] in ("()", "[]")
 
 
 def is_serial_log(lines: list[str]) -> bool:
     filled = [line for line in lines[-3 * SAMPLE_LINES :] if line.strip()][-SAMPLE_LINES:]
-    marked = [line for line in filled if STAMP.match(line) or ((":" in line or "=" in line) and LABELLED.search(line))]
+    marked = list(filter(is_marked, filled))
     return len(marked) > len(filled) / 2 and sum(len(parse(line)[1]) >= 3 for line in marked) >= len(filled) / 6
 
 
@@ -38,6 +48,7 @@ class SerialLog:
         self.usual = {kind for kind, count in kinds.items() if count >= max(numeric.values(), default=0) / 4}
         self.kind = max(numeric, key=lambda kind: (kind in self.usual, likeness(kind), numeric[kind]), default=())
         self.header = names_of(self.kind) if find_axes(names_of(self.kind)) else self.printed_header(kinds)
+        self.banner = [found[0] for line in lines if (found := STATED_RATE.search(line))][:1]
         self.skipped = 0
 
     def printed_header(self, kinds: Counter[tuple[str, ...]]) -> list[str]:
@@ -50,7 +61,7 @@ class SerialLog:
         return []
 
     def head(self) -> bytes:
-        return ("\t".join(self.header) + "\n").encode() if self.header else b""
+        return "".join(f"{line}\n" for line in [*self.banner, "\t".join(self.header)] if line).encode()
 
     def convert(self, block: bytes) -> bytes:
         rows = []

@@ -13,7 +13,7 @@ TIME_TEXT = re.compile(
     r"\s*(?P<date>|.*?[T _@])\[?(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d{1,2})"
     r"(?:(?P<mark>[.,:])(?P<fraction>\d{1,12}))?\]?\s*(?P<half>[AaPp]\.?[Mm]\.?(?![A-Za-z]))?"
     r"\s*(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
-    r"\s*(?:[(\[][^)\]]*[)\]]|[A-Z][A-Za-z_/]{1,40})?\s*(?P<year>(?<= )\d{4})?\s*",
+    r"\s*(?:[(\[][^)\]]*[)\]]|[A-Z][\w/+-]{1,40}(?: [A-Z][a-z]+){0,3})?\s*(?P<year>(?<= )\d{4})?\s*",
     re.ASCII,
 )
 DATE_TEXT = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}")

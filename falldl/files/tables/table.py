@@ -99,16 +99,15 @@ class Table(Reading):
         self.clock, self.is_stamped, self.dated = next(iter(clocks), None), bool(clocks), None
         if not self.clock:
             if not stated_hz:
-                raise FalldlError(
-                    "it has no time column that advances, so its rate is unknown. Set --rate HZ, or --time-column"
-                )
+                raise timing.no_clock(self.layout)
             check_rate(stated_hz)
             self.rate_hz = self.usual_hz = stated_hz
             return
         self.clock.settle(self.hints.time_unit or names.stated(self.clock.name, names.TIME_UNIT_PATTERNS))
-        self.rate_hz, self.cycle_s = None, self.clock.text.cycle_s if self.clock.text else None
+        self.rate_hz, self.cycle_s = None, self.clock.cycle_s
         step = usual_step(self.clock.read(self.clock.sample)[: timing.HEAD_ROWS])
         self.usual_hz = min(1 / step, MAX_RATE_HZ) if 0 < step < np.inf else 50.0
+        self.is_dated = bool(self.clock.start() or (self.clock.text and self.clock.text.first_date))
         if not self.clock.start():
             self.dated = timing.wall_clock_beside(self.clock, clocks[1:])
 
@@ -158,7 +157,7 @@ class Table(Reading):
         if self.clock and (start := self.clock.start()):
             return start
         stated = self.layout.banner.start or phyphox_start(self.item)
-        if self.clock and self.clock.text:  # a time of day counts from midnight
+        if self.clock and (self.clock.text or self.cycle_s):  # a time of day counts from midnight
             return datetime.combine(stated, time(), stated.tzinfo) if stated and self.cycle_s == 86_400 else None
         return stated + timedelta(seconds=self.zero_s) if stated and abs(self.zero_s) < 1e7 else None
 

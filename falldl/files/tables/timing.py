@@ -25,6 +25,7 @@ class Clock:
         self.name, self.columns = layout.name(column), [*date_column(layout, column), column]
         self.text = TextClock(layout.banner.day_first) if column in layout.text_clocks else None
         self.unit, self.zero = "text" if self.text else "s", 0.0
+        self.is_digits = False  # 93059.5 for 9:30:59.5
         self.sample, self.sampled = sample, self.values_in(sample)
         self.head = self.sampled[np.isfinite(self.sampled)][:HEAD_ROWS]
         self.steps = np.diff(self.head)
@@ -38,7 +39,11 @@ class Clock:
         return self.text(cells[0]) if self.text else cells[0]
 
     def read(self, block: Columns) -> np.ndarray:
-        seconds = (self.sampled if block is self.sample else self.values_in(block)) - self.zero
+        values = self.sampled if block is self.sample else self.values_in(block)
+        if self.is_digits:
+            digits = values * SECONDS_PER[self.unit] % 1e6
+            return digits // 1e4 * 3600 + digits // 100 % 100 * 60 + digits % 100
+        seconds = values - self.zero
         return seconds if self.unit in ("s", "text") else np.multiply(seconds, SECONDS_PER[self.unit], out=seconds)
 
     @property
@@ -56,6 +61,12 @@ class Clock:
         if not self.text:
             self.zero = float(np.sort(self.head[:9])[min(len(self.head), 9) // 2])  # not a stray one
             self.unit = stated or self.infer_unit()
+            self.is_digits = skips_from_60_to_100(self.head * SECONDS_PER[self.unit])
+            self.zero *= not self.is_digits
+
+    @property
+    def cycle_s(self) -> float | None:
+        return self.text.cycle_s if self.text else 86_400 if self.is_digits else None
 
     def infer_unit(self) -> str:
         """Take the unit that makes the values an epoch, else the one that gives a sensor's rate."""
@@ -84,6 +95,12 @@ class Clock:
         if SPREADSHEET_DAYS[0] < self.zero < SPREADSHEET_DAYS[1]:
             return datetime(1899, 12, 30) + timedelta(self.zero)
         return datetime.min + timedelta(self.zero - 367) if MATLAB_DAYS[0] < self.zero < MATLAB_DAYS[1] else None
+
+
+def skips_from_60_to_100(seconds: np.ndarray) -> bool:
+    if (last_digits := seconds % 100).max() >= 60:
+        return False
+    return bool(((np.abs(np.diff(seconds) - 40.5) < 0.6) & (last_digits[:-1] > 58.9)).any())
 
 
 def date_column(layout: Layout, clock: int) -> list[int]:
@@ -118,10 +135,11 @@ def running_clocks(layout: Layout, candidates: list[int], sample: Columns) -> li
     if not running and any(advances(-clock.head) and (clock.steps < 0).mean() > 0.3 for clock in clocks):
         raise FalldlError("its time runs backwards. Sort the rows oldest first")
 
-    def merit(clock: Clock) -> tuple[bool, float, float, bool]:
+    def merit(clock: Clock) -> tuple[bool, bool, float, float, bool]:
         rising = clock.steps[clock.steps > 0]
         on_beat = np.abs(rising / np.median(rising) - 1) < 0.3
-        return not clock.is_counter, round(np.log(len(rising)), 1), round(on_beat.mean(), 1), bool(clock.text)
+        is_whole = np.mean(clock.steps < -np.ptp(clock.head) / 2) < 0.002  # not only the fraction of a second
+        return not clock.is_counter, is_whole, round(np.log(len(rising)), 1), round(on_beat.mean(), 1), bool(clock.text)
 
     return sorted(running, key=merit, reverse=True) if len(running) > 1 else running
 
@@ -139,3 +157,12 @@ def wall_clock_beside(clock: Clock, others: list[Clock]) -> tuple[Clock, float] 
         if other.start() and np.isfinite(lead).any() and np.nanmax(np.abs(lead)) < 1e9:
             return other, float(np.nanmedian(lead))
     return None
+
+
+def no_clock(layout: Layout) -> FalldlError:
+    unread = [
+        c for c in names.find_clocks(layout.header[: layout.width]) if c not in layout.numeric + layout.text_clocks
+    ]
+    if odd := [f"{layout.name(c)} reads {layout.values(c)[0][:40]!r}" for c in unread if layout.values(c)]:
+        return FalldlError(f"{odd[0]}, which is no time like 2024-05-16 09:30:00.250. Write it so, or set --rate HZ")
+    return FalldlError("it has no time column that advances, so its rate is unknown. Set --rate HZ, or --time-column")

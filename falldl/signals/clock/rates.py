@@ -25,8 +25,8 @@ class Rates:
         return 1 / self.rate_hz if self.rate_hz else 0.0
 
     def start(self, times: np.ndarray, tied: bool, whole: bool) -> None:
-        if not self.rate_hz:
-            self.rate_hz = float(f"{grid.mean_rate(times):.4g}") if len(times) > 1 else 0.0
+        if not self.rate_hz and len(times) > 1:
+            self.rate_hz = float(f"{(spread_rate if tied else grid.mean_rate)(times):.4g}")
         is_brief = whole and self.rate_hz > FINE_ENOUGH_HZ and len(times) < BURST_S * self.rate_hz
         if self.rate_hz > MAX_RATE_HZ or (not self.trusted and (is_brief or (tied and self.rate_hz > BURST_HZ))):
             raise FalldlError(
@@ -61,3 +61,9 @@ class Rates:
         return [
             f"its rate changes between {1 / self.slowest_period:.3g} and {self.rate_hz:.3g} Hz; time follows the stamps"
         ]
+
+
+def spread_rate(times: np.ndarray) -> float:
+    """Count every step but the gaps: where bursts were spread, an odd step is no lost sample."""
+    steps = np.diff(times)
+    return float(1 / steps[steps <= grid.longest_bridge(1 / grid.median(steps))].mean())
