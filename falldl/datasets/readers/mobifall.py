@@ -38,4 +38,5 @@ READER = Reader(
     terms="signed agreement; non-commercial; not to be passed on",
     how_to_get="Request it at bmi.hmu.gr/the-mobifall-and-mobiact-datasets-2",
     cohort="mobi",
+    version=2,
 )

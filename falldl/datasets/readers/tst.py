@@ -46,4 +46,5 @@ READER = Reader(
     credit="Gasparrini, Cippitelli and co-authors 2015",
     terms="IEEE DataPort subscription; no licence stated",
     how_to_get="Download Data1.zip to Data11.zip from doi:10.21227/H2QP48 into one folder",
+    version=2,
 )

@@ -62,4 +62,5 @@ READER = Reader(
     credit="Martínez-Villaseñor and co-authors 2019",
     terms="no licence stated; cite the paper",
     how_to_get="Download the sensor files from sites.google.com/up.edu.mx/har-up",
+    version=2,
 )
