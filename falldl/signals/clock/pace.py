@@ -138,10 +138,9 @@ def stamps_lead(times: np.ndarray, periods: np.ndarray, starts: np.ndarray) -> n
     votes = np.nan_to_num(misfit_before - misfit_after + np.where(misfit_after < 0.05, 0.1, -0.1)) * (sizes > 1)
     votes = np.append(0, np.cumsum(votes))
     first, last = (np.searchsorted(times[starts], times[starts] + reach) for reach in (-VOTING_S, VOTING_S))
-    has_room = steps_from(times[starts], np.inf) > 0.5 * needed
     ends_a_stall = np.isnan(misfit_after) & (steps_to(times[ends], np.nan) > 0.5 * needed)
     tally = votes[last] - votes[first]
-    return has_room & ((tally > 1e-9) | ((tally > -1e-9) & ~ends_a_stall))
+    return (tally > 1e-9) | ((tally > -1e-9) & ~ends_a_stall)
 
 
 def catch_up(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
