@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> dict[str, Any]:
     if args.threshold is not None and math.isnan(args.threshold):
         raise FalldlError("The threshold is not a number. Give one such as 0.5.")
-    paths = [Path(file).expanduser() for file in args.files]
+    paths = list(map(Path, args.files))
     if len(paths) == 1 and not args.out and not paths[0].is_dir():
         return run_one(args, paths[0])
     if "-" in args.files or args.plot:
@@ -109,10 +109,8 @@ def announce(args: Namespace, lines: list[str]) -> None:
 
 
 def describe(event: dict[str, Any]) -> str:
-    known = [f"{key} {event[key]}" for key in ("time", "after") if event[key]]
-    return ", ".join(["fall at {time_s:.2f} s, score {score:.3f}".format(**event), *known]).replace(
-        "after ", "afterwards "
-    )
+    known = [f"{word} {event[key]}" for key, word in (("time", "time"), ("after", "afterwards")) if event[key]]
+    return ", ".join(["fall at {time_s:.2f} s, score {score:.3f}".format(**event), *known])
 
 
 def show(result: dict[str, Any]) -> None:

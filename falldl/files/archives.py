@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import IO, Any
 
 from falldl.common.errors import FalldlError, first_line
@@ -49,11 +50,7 @@ def members(item: Item) -> list[Item]:
             f"it is a zip file that is damaged or cut off ({first_line(error)}). Copy it again"
         ) from error
     try:
-        packed = (
-            item.path.stat().st_size
-            if item.path
-            else max((info.header_offset + info.compress_size for info in infos), default=0)
-        )
+        packed = source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
         check_expansion(sum(info.file_size for info in infos), packed, len(infos))
     except FalldlError as error:
         raise FalldlError(f"it is {error}. Unpack it first") from error

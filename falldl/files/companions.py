@@ -73,7 +73,10 @@ def open_table(item: Item, hints: Hints) -> Reading:
 
 class WithGravity(Reading):
     def __init__(self, linear: Item, gravity: Item, hints: Hints) -> None:
-        self.gravity = Table(replace(gravity, name=linear.name), hints)
+        try:
+            self.gravity = Table(replace(gravity, name=""), hints)  # without the name, which says no acceleration
+        except FalldlError as error:
+            raise FalldlError(f"it holds no gravity, and in {gravity.name} beside it, {error}") from error
         self.linear = Table(linear, hints, scale=self.gravity.scale)
         if self.linear.is_stamped != self.gravity.is_stamped:
             raise FalldlError(f"it holds no gravity, and {gravity.name} has no clock like its own. Set --rate HZ")

@@ -34,14 +34,14 @@ REFUSED = {
     "an Avro file": (rb"Obj\x01", "", AS_CSV),
     "a CBOR file": (rb"[\xa3\xbf]iprotected", ".cbor", "Export it as JSON or CSV"),
     "an Arrow or Feather file": (rb"ARROW1|FEA1", "", "Save it as Parquet or CSV"),
-    "a Python pickle, which is never loaded": (rb"\x80[\x02-\x05]", ".pkl .pickle", "Save it as .npy, Parquet or CSV"),
+    "a Python pickle": (rb"\x80[\x02-\x05]", ".pkl .pickle", "Save it as .npy, Parquet or CSV"),
     "an R data file": (rb"RD[XA]\d\n|X\n\0\0\0", ".rds .rdata", AS_CSV),
     "a LabVIEW TDMS file": (rb"TDSm", "", AS_CSV),
     "a C3D file": (None, ".c3d", AS_CSV),
     "an XDF file": (rb"XDF:", "", AS_CSV),
     "a ROS bag": (rb"#ROSBAG|\x89MCAP", "", AS_CSV),
     "an XML or HTML file": (rb"(\xef\xbb\xbf)?\s*<(\?xml|!(?i:doctype)|(?i:html)|gpx|kml)", "", AS_CSV),
-    "a Git LFS pointer, not the data": (rb"version https://git-lfs", "", "Fetch the data with: git lfs pull"),
+    "a Git LFS pointer in place of the data": (rb"version https://git-lfs", "", "Fetch the data with: git lfs pull"),
     "a PDF document": (rb"%PDF-", "", "Check the path"),
     "a picture": (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "", "Check the path"),
     "a video or sound file": (rb".{4}ftyp|ID3[\x02-\x04]|OggS\0", "", "Check the path"),
@@ -69,9 +69,7 @@ def identify(name: str, head: bytes) -> str:
     suffix = "." + name.rpartition(".")[2].lower()
     for what, (magic, suffixes, remedy) in REFUSED.items():
         if suffix in suffixes.split() or (magic and re.match(magic, head, re.S)):
-            raise FalldlError(
-                f"it is {what}. {remedy}" if "," in what else f"it is {what}, which falldl does not read. {remedy}"
-            )
+            raise FalldlError(f"it is {what}, which falldl does not read. {remedy}")
     if suffix in DAMAGED and head and "." in name:
         raise FalldlError(
             f"it does not start as a {DAMAGED[suffix]} file does, so it is damaged or misnamed. Copy it again"

@@ -15,7 +15,6 @@ from falldl.common.console import show
 from falldl.common.files import write_text
 from falldl.common.version import __version__
 
-MAX_SIGNALS = 3000  # about 10 kB each
 NO_DATA, NOT_WORN = -2, -1  # in a timeline, whose other values are movement in mg
 FULL_BAR_MG = 400
 AFTERMATHS = {"down": "stayed down", "unknown": "unknown", "moving": "moved on", "off_body": "off the body"}
@@ -26,16 +25,15 @@ def write_report(
 ) -> None:
     read = [result for result in results if not result["error"]]
     events = [event for result in read for event in result["events"]]
-    drawn = {id(event) for event in sorted(events, key=lambda event: -event["score"])[:MAX_SIGNALS]}
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"printable": show, "duration": duration}
     page = environment.from_string(Path(__file__).with_name("cohort.html").read_text("utf-8")).render(
         about,
-        files=[describe_file(number, result, drawn) for number, result in enumerate(read, 1)],
+        files=[describe_file(number, result) for number, result in enumerate(read, 1)],
         failed=[result for result in results if result["error"]],
         ignored=ignored,
         counts=Counter(event["after"] for event in events),
-        undrawn=len(events) - len(drawn),
+        undrawn=sum("signal" not in event for event in events),
         aftermaths=AFTERMATHS,
         version=__version__,
     )
@@ -48,22 +46,14 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
-def elapsed(seconds: float) -> str:
-    return f"{timedelta(seconds=round(seconds))} in"
+def describe_alarm(anchor: str, event: dict[str, Any]) -> dict[str, Any]:
+    elapsed = f"{timedelta(seconds=round(event['time_s']))} from the start"
+    when = f"{datetime.fromisoformat(event['time']):%a %d %b %Y, %H:%M:%S}" if event["time"] else elapsed
+    return event | {"id": anchor, "when": when, "plot": signal_plot(event["signal"]) if "signal" in event else None}
 
 
-def describe_file(number: int, result: Mapping[str, Any], drawn: set[int]) -> dict[str, Any]:
-    alarms = [
-        event
-        | {
-            "id": f"alarm-{number}-{count}",
-            "when": f"{datetime.fromisoformat(event['time']):%a %d %b %Y, %H:%M:%S}"
-            if event["time"]
-            else elapsed(event["time_s"]),
-            "plot": signal_plot(event["signal"]) if id(event) in drawn else None,
-        }
-        for count, event in enumerate(result["events"], 1)
-    ]
+def describe_file(number: int, result: Mapping[str, Any]) -> dict[str, Any]:
+    alarms = [describe_alarm(f"alarm-{number}-{count}", event) for count, event in enumerate(result["events"], 1)]
     start = datetime.fromisoformat(result["start"]) if result["start"] else None
     drawing = {"days": day_rows(result["timeline"], start, alarms), "ticks": ticks(result["timeline"], start)}
     return {**result, **drawing, "id": f"file-{number}", "alarms": alarms, "zone": start and start.tzname()}

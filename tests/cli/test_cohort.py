@@ -100,3 +100,10 @@ def test_hours_worn_and_a_timeline_for_each_day(cohort, cli):
 def test_a_mistake_stops_before_any_file_is_read(words, message, cohort, cli):
     write(cohort / "mine/events.csv", "my own")
     assert message in cli("detect", *words, code=2) and not (cohort / "runs").exists()
+
+
+def test_past_its_limit_the_page_lists_alarms_without_their_signal(cohort, cli, monkeypatch):
+    monkeypatch.setattr(run, "MAX_SIGNALS", 1)
+    cli("detect", "study/p1", "study/p2", "--out", "out", "--threshold", 0)
+    page = (cohort / "out/report.html").read_text()
+    assert (page.count("<figure"), page.count('class="plot"')) == (2, 1) and "is not drawn" in page

@@ -1,3 +1,5 @@
+import zipfile
+
 import numpy as np
 import pytest
 
@@ -55,6 +57,7 @@ def test_a_device_file_gives_its_samples_and_their_times(name, tmp_path):
 
 DAMAGED = {
     "a.cwa": (flipped(CWA, 1024 + 512 * 9 + 100), 100, 120),
+    "blank.cwa": (CWA[: 512 * 8] + bytes(512) + CWA[512 * 9 :] + b"\xff" * 5120, 100, 120),
     "a.gt3x": (gt3x(flipped(loggers.gt3x_log(recording(30)), 2000)), 30, 30),
     "size.gt3x": (gt3x(flipped(loggers.gt3x_log(recording(30)), 32 + 200 * 5 + 11 + 7)), 30, 30),
     "a.bin": (FILES["geneactiv.bin"][0].replace(b"Time:2024-05-16 09:30:12", b"Time:2024-15-16 09:30:12"), 50, 300),
@@ -102,3 +105,11 @@ def test_a_slow_oscillator_moves_no_fall(cli, tmp_path):
     )
     assert [event["time_s"] for event in result["events"]] == pytest.approx([500], abs=0.05)
     assert (result["seconds"], result["gaps"], result["repairs"]) == (pytest.approx(60_000 / 97, abs=0.05), 0, [])
+
+
+def test_a_fault_inside_a_gt3x_costs_one_second_though_the_zip_notices_it(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.gt3x", "w") as archive:
+        archive.writestr("log.bin", loggers.gt3x_log(recording(30)))
+        archive.writestr("info.txt", loggers.gt3x_info())
+    file, samples, _ = read(write(tmp_path / "b.gt3x", flipped((tmp_path / "a.gt3x").read_bytes(), 2000)))
+    assert (file.repairs, len(samples)) == (["skipped 1 damaged blocks"], (SECONDS - 1) * 30)

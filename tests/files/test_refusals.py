@@ -57,6 +57,7 @@ REMEDIED = {
     "no header and 7 columns.*--columns 2,3,4": ("a.csv", text(None, TIMES, SAMPLES, SAMPLES)),
     "time reads 'soon'": ("a.csv", text("time,x,y,z", "soon", SAMPLES), {"--rate": "50"}),
     "--time-column": ("a.csv", text("Uhr,x,y,z", TIMES, SAMPLES), {"--time-column": "Uhr"}),
+    "set --encoding": ("a.csv", PLAIN.encode("utf-32-be"), {"--encoding": "utf-32-be"}),
     "rate is unknown": ("a.csv", text("x,y,z", SAMPLES), {"--rate": "50"}),
     "count samples.*--rate": ("a.csv", text("time,x,y,z", range(len(TIMES)), SAMPLES), {"--rate": "50"}),
     "in one burst": ("a.csv", text(None, 1.7e9 + np.arange(len(TIMES)) // 8 / 1000, SAMPLES), {"--rate": "50"}),

@@ -38,7 +38,7 @@ class ActiGraph(Reading):
         self.rate_hz, self.rows, self.scale = rate, round(rate), np.float32(scale)
         self.is_stamped, self.form = log.name.lower() == "log.bin", "ActiGraph .gt3x"
         self.zero_s: int | None = None
-        self.sleeps = 0
+        self.sleeps, self.is_cut_off = 0, False
 
     def number(self, key: str) -> float | None:
         found = re.search(rf"^{key}: *(\d{{1,19}}([.,]\d+)?)\s*$", self.text, re.M | re.A)
@@ -52,14 +52,15 @@ class ActiGraph(Reading):
 
     def repairs(self) -> list[str]:
         asleep = f"the device lay still and slept {self.sleeps} times, recording nothing"
-        return super().repairs() + [asleep] * bool(self.sleeps)
+        cut_off = "its compression is damaged, and everything after that place is lost"
+        return [cut_off] * self.is_cut_off + super().repairs() + [asleep] * bool(self.sleeps)
 
     def contents(self) -> Iterator[bytes]:
         with self.log.open() as stream:
             try:
                 yield from iter(lambda: stream.read(BYTES_AT_ONCE), b"")
-            except READ_ERRORS:  # nothing after a fault in the compression can be unpacked
-                self.damaged += 1
+            except READ_ERRORS:
+                self.is_cut_off = True
 
     def chunks(self) -> Iterator[Chunk]:
         if not self.is_stamped:

@@ -1,5 +1,6 @@
 """Axivity .cwa: a header, then blocks of 512 bytes that each have a stamp and a checksum."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
@@ -9,20 +10,21 @@ from falldl.common.errors import FalldlError
 from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
 
-FIELDS = {
-    "tag": ("<u4", 0),
-    "fraction": ("<u2", 4),
-    "stamp": ("<u4", 14),
-    "scales": ("<u2", 18),
-    "rate_code": ("u1", 24),
-    "packing": ("u1", 25),
-    "stamped_row": ("<i2", 26),
-    "rows": ("<u2", 28),
-    "plain": (("<i2", 240), 30),
-    "words": (("<u2", 256), 0),
-}
-BLOCK = np.dtype({"names": list(FIELDS)} | dict(zip(("formats", "offsets"), zip(*FIELDS.values()))))  # type: ignore[call-overload]
+FIELDS = [  # name, type and offset
+    ("tag", "<u4", 0),
+    ("fraction", "<u2", 4),
+    ("stamp", "<u4", 14),
+    ("scales", "<u2", 18),
+    ("rate_code", "u1", 24),
+    ("packing", "u1", 25),
+    ("stamped_row", "<i2", 26),
+    ("rows", "<u2", 28),
+    ("payload", "(240,)<i2", 30),
+    ("words", "(256,)<u2", 0),
+]
+BLOCK = np.dtype({name: (kind, offset) for name, kind, offset in FIELDS})  # type: ignore[call-overload]
 DATA_TAG = int.from_bytes(b"AX\xfc\x01", "little")
+BLANK_TAGS = (0, 0xFFFFFFFF)
 # The number of axes in the high nibble, and 0 in the low one for three axes packed into 32 bits.
 ROWS_OF_PACKING = {0x30: 120, 0x32: 80, 0x62: 40, 0x92: 26}
 BLOCKS_AT_ONCE = 2048
@@ -30,6 +32,8 @@ MAX_DRIFT = 0.15  # of the sensor's own oscillator against the clock
 
 
 class Axivity(Reading):
+    rate_hz: float
+
     def __init__(self, item: Item) -> None:
         self.item, self.packing, self.rate_code, self.zero_s = item, 0, 0, 0
         if (first := next(self.sound_blocks(), None)) is None:
@@ -45,13 +49,16 @@ class Axivity(Reading):
 
     def sound_blocks(self) -> Iterator[np.ndarray]:
         with self.item.open() as stream:
-            header = stream.read(4)
-            stream.read(-(-(int.from_bytes(header[2:], "little") + 4) // BLOCK.itemsize) * BLOCK.itemsize - 4)
+            header_bytes = 4 + int.from_bytes(stream.read(4)[2:], "little")
+            stream.read(math.ceil(header_bytes / BLOCK.itemsize) * BLOCK.itemsize - 4)
+            blank = 0  # flash that was never written is no damage, unless samples follow it
             while content := stream.read(BLOCKS_AT_ONCE * BLOCK.itemsize):
                 blocks = np.frombuffer(content, BLOCK, len(content) // BLOCK.itemsize)
                 sound = self.is_sound(blocks)
-                is_blank = np.isin(blocks["tag"], (0, 0xFFFFFFFF))  # flash that was never written
-                self.damaged += int(np.count_nonzero(~sound & ~is_blank)) + bool(len(content) % BLOCK.itemsize)
+                self.damaged += int(np.count_nonzero(~sound)) + bool(len(content) % BLOCK.itemsize) + blank
+                after_samples = len(sound) - sound[::-1].argmax() if sound.any() else 0
+                blank = blank * (not sound.any()) + int(np.isin(blocks["tag"][after_samples:], BLANK_TAGS).sum())
+                self.damaged -= blank
                 if sound.any():
                     yield blocks if sound.all() else np.frombuffer(blocks["words"][sound], BLOCK)
 
@@ -79,16 +86,16 @@ class Axivity(Reading):
     def decode(self, blocks: np.ndarray) -> np.ndarray:
         """Give (3, blocks, rows) in g."""
         if self.packing == 0x30:
-            return unpack(np.ascontiguousarray(blocks["plain"]).view("<u4"))
+            return unpack(np.ascontiguousarray(blocks["payload"]).view("<u4"))
         axes, rows = self.packing >> 4, ROWS_OF_PACKING[self.packing]
         first = 0 if axes == 3 else 3  # a gyroscope comes first
-        counts = blocks["plain"][:, : axes * rows].reshape(-1, rows, axes)[:, :, first : first + 3]
+        counts = blocks["payload"][:, : axes * rows].reshape(-1, rows, axes)[:, :, first : first + 3]
         g_per_count = np.ldexp(np.float32(1), -8 - (blocks["scales"] >> 13).astype(np.int32))
         return np.multiply(counts.transpose(2, 0, 1), g_per_count[:, None], order="C")
 
     def times(self, blocks: np.ndarray, following: np.ndarray | None) -> np.ndarray:
         """Space each block's rows up to the next block's first, since the true rate is not the nominal one."""
-        starts, nominal = self.first_times(blocks), 1 / (self.rate_hz or 1)
+        starts, nominal = self.first_times(blocks), 1 / self.rate_hz
         end = np.inf if following is None else self.first_times(following[:1])
         steps = np.diff(starts, append=end) / blocks["rows"]
         steps[np.abs(steps / nominal - 1) > MAX_DRIFT] = nominal
@@ -97,10 +104,9 @@ class Axivity(Reading):
         return times
 
     def first_times(self, blocks: np.ndarray) -> np.ndarray:
-        rate_hz = self.rate_hz or 1
         fraction = np.where(blocks["fraction"] >> 15, blocks["fraction"] & 0x7FFF, 0) / 32768
-        row = blocks["stamped_row"] + np.floor(fraction * rate_hz)  # the device has taken the fraction off
-        return epoch_seconds(blocks["stamp"]) - self.zero_s + fraction - row / rate_hz
+        row = blocks["stamped_row"] + np.floor(fraction * self.rate_hz)  # the device has taken the fraction off
+        return epoch_seconds(blocks["stamp"]) - self.zero_s + fraction - row / self.rate_hz
 
 
 def unpack(words: np.ndarray) -> np.ndarray:

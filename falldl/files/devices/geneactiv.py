@@ -22,6 +22,7 @@ MAX_HEADER_BYTES = 1 << 16
 
 class GeneActiv(Reading):
     form = "GENEActiv .bin"
+    rate_hz: float
 
     def __init__(self, item: Item) -> None:
         self.item, self.header = item, item.head(MAX_HEADER_BYTES).partition(PAGE_MARK)[0].decode("latin-1")
@@ -59,19 +60,15 @@ class GeneActiv(Reading):
             if sound := [parsed for page in pages if (parsed := self.parse(page, is_last))]:
                 starts, contents = zip(*sound)
                 counts = twelve_bits(np.frombuffer(b"".join(contents), np.uint8)[None]).reshape(-1, 4)[:, :3]
-                times = np.add.outer(starts, np.arange(PAGE_ROWS) / (self.rate_hz or 1)).ravel()
+                times = np.add.outer(starts, np.arange(PAGE_ROWS) / self.rate_hz).ravel()
                 yield (counts * np.float32(100) - self.offsets) / self.gains, times[: len(counts)]
 
     def parse(self, page: bytes, is_last: bool) -> tuple[float, bytes] | None:
         """Give a page's time and bytes. Only the last page may be short, where the file was cut off."""
         digits, stamp = page.rstrip(b"\r\n\0 ").rpartition(b"\n")[2], PAGE_TIME.search(page)
-        is_whole = len(digits) == PAGE_ROWS * ROW_DIGITS
+        lengths = range(ROW_DIGITS if is_last else PAGE_ROWS * ROW_DIGITS, PAGE_ROWS * ROW_DIGITS + 1)
         try:
-            if (
-                not stamp
-                or page.count(b"Page Time") > 1
-                or not (is_whole or (is_last and ROW_DIGITS <= len(digits) < PAGE_ROWS * ROW_DIGITS))
-            ):
+            if not stamp or page.count(b"Page Time") > 1 or len(digits) not in lengths:
                 raise ValueError
             year, month, day, hour, minute, second, milli = map(int, stamp.groups())
             moment = datetime(year, month, day, hour, minute, second, 1000 * milli)

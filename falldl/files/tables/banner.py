@@ -63,11 +63,7 @@ def empatica_banner(lines: list[str]) -> Banner | None:
 def phyphox_start(item: Item) -> datetime | None:
     """Read the wall clock from phyphox's `meta/time.csv`, unless pauses have parted it from the experiment's."""
     times = item.sibling("meta/time.csv")
-    starts = (
-        re.findall(r'"START"\W+0[.,\dE]*\W+[\d.,E]+?\W+"(\d{4}-[^"]+)"|"START"', times.head(4096).decode("latin-1"))
-        if times
-        else []
-    )
+    starts = re.findall(r'"START".*"(\d{4}-[^"]+)"', times.head(4096).decode("latin-1") if times else "")
     return parse_moment(starts[0].replace("UTCZ", "Z")) if len(starts) == 1 else None
 
 

@@ -1,19 +1,21 @@
 """Running a detector over many files. Each file's result is stored as it comes, so the same command resumes."""
 
 import hashlib
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from falldl.common.console import note, progress
 from falldl.common.errors import FalldlError, first_line
-from falldl.common.files import check_format, digest, read_json, to_json, working_in, write_csv, write_json, write_text
+from falldl.common.files import check_format, digest, read_json, working_in, write_csv, write_json, write_text
 from falldl.common.processes import Failure, check_jobs, in_processes
 from falldl.common.version import __version__
+from falldl.datasets.source import fingerprint
 from falldl.export.loading import load_model
-from falldl.files.companions import siblings_of
 from falldl.files.hints import Hints
 from falldl.files.sensor_file import SensorFile
 from falldl.reports.cohort import write_report
@@ -21,11 +23,12 @@ from falldl.runtime.detection import Detection, confirmed
 from falldl.runtime.model import ExportedModel, Scorer
 from falldl.studies.cohort.finding import FINISHED, MARKER, OUTPUTS, find_recordings
 from falldl.studies.cohort.overview import AFTER_S, BEFORE_S, Overview
+from falldl.studies.cohort.store import Result, Store
 
 FORMAT_VERSION = 1
 EVENT_COLUMNS = ("file", "time", "time_s", "score", "after")
 FILE_COLUMNS = ("start", "hours", "hours_worn", "alarms", "gaps", "gap_seconds", "lost_samples", "rate_hz")
-Result = dict[str, Any]
+MAX_SIGNALS = 3000  # on the page, about 10 kB each
 MODELS: dict[str, Scorer] = {}  # of this process
 
 
@@ -56,57 +59,23 @@ def run_cohort(paths: list[Path], out: Path, detector: Detector, jobs: int, conf
         results = collect(files, store, detector, jobs)
         for result in results if confirm else ():
             result["events"] = confirmed(result["events"])
-        events = [
-            {key: (event | result)[key] for key in EVENT_COLUMNS} for result in results for event in result["events"]
-        ]
+        named = ({"file": result["file"]} | event for result in results for event in result["events"])
+        events = [{key: event[key] for key in EVENT_COLUMNS} for event in named]
         rows = [*map(file_row, results)]
         write_events(out / "events.csv", events)
         write_csv(out / "files.csv", rows)
-        about = {
-            "model": detector.model,
-            "threshold": model.threshold,
-            "rate_hz": model.spec.rate_hz,
-            "confirm": confirm,
-        }
-        write_report(out / "report.html", results, about | {"before_s": BEFORE_S, "after_s": AFTER_S}, ignored)
+        add_signals(results, store)
+        about = {"model": detector.model, "threshold": model.threshold, "rate_hz": model.spec.rate_hz}
+        about |= {"confirm": confirm, "before_s": BEFORE_S, "after_s": AFTER_S}
+        write_report(out / "report.html", results, about, ignored)
     failed = [row["file"] for row in rows if row["error"]]
     return {"out": str(out), "events": events, "files": rows, "failed": failed, "ignored": [*map(str, ignored)]}
 
 
 def model_hash(detector: Detector, model: Scorer) -> str:
-    parts = (
-        [model.content]
-        if isinstance(model, ExportedModel)
-        else [(Path(detector.model).expanduser() / name).read_bytes() for name in ("run.json", "weights.npz")]
-    )
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
-
-
-class Store:
-    """The results of files that were read, each valid while its file and the settings stay the same."""
-
-    def __init__(self, folder: Path, settings: str) -> None:
-        self.folder, self.settings = folder, settings
-        for leftover in folder.glob(".*.partial"):
-            leftover.unlink()
-
-    def key(self, file: Path) -> str:
-        """Gravity may come from a file beside this one, so such files count too."""
-        sources = [file, *(file.with_name(name) for name in siblings_of(file.name))]
-        stats = [source.stat() for source in sources if source.exists()]
-        return digest([self.settings, [(stat.st_size, stat.st_mtime_ns) for stat in stats]])
-
-    def place(self, file: Path) -> Path:
-        return self.folder / f"{digest(str(file.resolve()))}.json"
-
-    def get(self, file: Path, key: str) -> Result | None:
-        with suppress(FalldlError):
-            stored = read_json(self.place(file))
-            return stored.get("result") if stored.get("key") == key else None
-        return None
-
-    def put(self, file: Path, key: str, result: Result) -> None:
-        write_text(self.place(file), to_json({"key": key, "result": result}, None))
+    if isinstance(model, ExportedModel):
+        return hashlib.sha256(model.content).hexdigest()[:16]
+    return fingerprint([Path(detector.model).expanduser() / name for name in ("run.json", "weights.npz")])
 
 
 def collect(files: list[Path], store: Store, detector: Detector, jobs: int) -> list[Result]:
@@ -126,6 +95,16 @@ def collect(files: list[Path], store: Store, detector: Detector, jobs: int) -> l
     return [results[number] | {"file": str(file)} for number, file in enumerate(files)]
 
 
+def add_signals(results: list[Result], store: Store) -> None:
+    """Give the alarms with the highest scores their signals."""
+    ranked = [(event, result["file"]) for result in results for event in result["events"]]
+    best = sorted(ranked, key=lambda pair: -pair[0]["score"])[:MAX_SIGNALS]
+    for file, pairs in groupby(sorted(best, key=itemgetter(1)), itemgetter(1)):
+        signals = store.signals(Path(file))
+        for event, _ in pairs:
+            event["signal"] = signals[event["time_s"]]
+
+
 def examine(detector: Detector, path: Path) -> Result:
     try:
         if (key := digest([detector.model, detector.threshold])) not in MODELS:
@@ -139,9 +118,7 @@ def examine(detector: Detector, path: Path) -> Result:
     except Exception as error:  # whatever one file does, the others are still read
         return failure(f"it could not be read ({type(error).__name__}: {first_line(error)})")
     result, start = detection.result(), file.time_at(0)
-    since_midnight_s = (
-        (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds() if start else 0
-    )
+    since_midnight_s = 3600 * start.hour + 60 * start.minute + start.second if start else 0
     for event, stream_s in zip(result["events"], detection.events):
         event["signal"] = overview.excerpts[stream_s]
     known = {"start": detection.time_at(0), "repairs": result["repairs"] + detection.doubts(), "error": None}
@@ -162,9 +139,8 @@ def file_row(result: Result) -> dict[str, Any]:
 
 
 def write_events(path: Path, events: list[dict[str, Any]]) -> None:
-    if events:
-        write_csv(
-            path, [event | {"time_s": round(event["time_s"], 3), "score": round(event["score"], 6)} for event in events]
-        )
+    rows = [event | {"time_s": round(event["time_s"], 3), "score": round(event["score"], 6)} for event in events]
+    if rows:
+        write_csv(path, rows)
     else:
         write_text(path, ",".join(EVENT_COLUMNS) + "\r\n")
