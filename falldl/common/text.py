@@ -19,6 +19,8 @@ def find_encoding(head: bytes) -> str:
     even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
     if abs(even - odd) > len(head[:400]) / 4:  # padding with NUL fills both
         return "utf-16-le" if odd > even else "utf-16-be"
+    if head.isascii():
+        return "utf-8"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

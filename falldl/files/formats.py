@@ -60,15 +60,17 @@ DAMAGED = {
     ".mat": "MATLAB 5 to 7",
 }
 HEAD_BYTES = 512
+ANY_MAGIC = re.compile(b"|".join([*READ.values(), *(magic for magic, _, _ in REFUSED.values() if magic)]), re.S)
 
 
 def identify(name: str, head: bytes) -> str:
     """Give a key of `READ`, or `text`."""
-    if kind := next((kind for kind, magic in READ.items() if re.match(magic, head, re.S)), None):
+    has_magic = ANY_MAGIC.match(head)
+    if has_magic and (kind := next((kind for kind, magic in READ.items() if re.match(magic, head, re.S)), None)):
         return kind
     suffix = "." + name.rpartition(".")[2].lower()
     for what, (magic, suffixes, remedy) in REFUSED.items():
-        if suffix in suffixes.split() or (magic and re.match(magic, head, re.S)):
+        if suffix in suffixes.split() or (has_magic and magic and re.match(magic, head, re.S)):
             raise FalldlError(f"it is {what}, which falldl does not read. {remedy}")
     if suffix in DAMAGED and head and "." in name:
         raise FalldlError(

@@ -43,7 +43,7 @@ class Item:
         def sibling(name: str) -> Item | None:
             return cls.at(path.parent / name) if (path.parent / name).is_file() else None
 
-        if path.is_fifo() or path.is_char_device():  # it can be read only once, as it comes
+        if not path.is_file() and (path.is_fifo() or path.is_char_device()):  # it can be read only once, as it comes
             return cls(path.name, lambda: path.open("rb"), live=True)
         return cls(path.name, lambda: path.open("rb"), sibling, path=path)
 

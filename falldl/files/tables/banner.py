@@ -68,6 +68,6 @@ def phyphox_start(item: Item) -> datetime | None:
 
 
 def refuse_epoch_counts(text: str) -> None:
-    period = re.search(r"Epoch Period[^\n]*?(\d\d:\d\d:\d\d)", text, re.I)
-    if (period and period[1] != "00:00:00") or re.search(r"axis1\W+axis2\W+axis3|Sum of vector magnitudes", text, re.I):
+    period = re.search(r"epoch period[^\n]*?(\d\d:\d\d:\d\d)", text := text.lower())
+    if (period and period[1] != "00:00:00") or re.search(r"axis1\W+axis2\W+axis3", text) or "sum of vector mag" in text:
         raise FalldlError("it holds epoch counts, not raw acceleration. Export the raw data instead")

@@ -27,7 +27,8 @@ class Blocks:
             first = read(FIRST_BLOCK)
             self.encoding = self.encoding or find_encoding(first)
             decoder = codecs.getincrementaldecoder(self.encoding)("replace")
-            for chunk in itertools.chain([first], iter(lambda: read(BLOCK), b"")):
+            has_more = self.item.live or len(first) == FIRST_BLOCK
+            for chunk in itertools.chain([first], iter(lambda: read(BLOCK), b"") if has_more else ()):
                 try:
                     plain = self.encoding in ("utf-8", "cp1252") and chunk.isascii() and not decoder.getstate()[0]
                     chunk = chunk if plain else decoder.decode(chunk).encode("utf-8", "replace")

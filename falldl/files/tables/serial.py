@@ -11,6 +11,7 @@ NUMBER = re.compile(r"(?<![\w.^])([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)", re.A)
 LABELLED = re.compile(
     r"""(?<![\w:])(?![0-9A-Fa-f]{2}:[0-9A-Fa-f]{2}:)[A-Za-z][\w/]*[)\]"']?\s*[:=]\s*[\[(]?\s*[-+]?\d"""
 )
+ANY_MARK = re.compile(r"[=>)\]]|:(?<!\d:)")
 WORD = re.compile(r"[A-Za-z_][\w/^]*")
 UNIT = re.compile(r"m?g|m/s\S*|[mu]?s|dps|rad\S*|deg\S*|ut|c", re.I)
 SAMPLE_LINES = 12
@@ -35,6 +36,8 @@ def is_marked(line: str) -> bool:
 
 def is_serial_log(lines: list[str]) -> bool:
     filled = [line for line in lines[-3 * SAMPLE_LINES :] if line.strip()][-SAMPLE_LINES:]
+    if not ANY_MARK.search("".join(filled)):
+        return False
     marked = list(filter(is_marked, filled))
     return len(marked) > len(filled) / 2 and sum(len(parse(line)[1]) >= 3 for line in marked) >= len(filled) / 6
 
