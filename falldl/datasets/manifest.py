@@ -23,6 +23,7 @@ from falldl.files.tables.blocks import Blocks
 from falldl.files.tables.cells import GROUPED, SEPARATORS, split, to_number
 
 MAX_BYTES = 32 << 20
+THREADS_FROM_BYTES = 1 << 18  # a shorter file is mostly Python's work, which threads only slow down
 MAX_CELL_LINES = 50
 COLUMNS = {
     "file": "file|filename|filepath|path|recording",
@@ -133,7 +134,8 @@ class Manifest:
     def recordings(self, log: Log) -> Iterator[Recording]:
         if self.encoding == "cp1252":
             log.inferred.append({"file": self.path.name, "reason": "cp1252; save it as UTF-8 if names look wrong"})
-        results = track(in_threads(read_entry, self.entries), "Reading", len(self.entries))
+        are_long = sum(file.stat().st_size for file in self.files) > THREADS_FROM_BYTES * len(self.files)
+        results = track((in_threads if are_long else map)(read_entry, self.entries), "Reading", len(self.entries))
         for entry, result in zip(self.entries, results):
             if isinstance(result, str):
                 log.skip(entry.name, result)

@@ -10,7 +10,7 @@ from falldl.files.reading import Chunk
 from falldl.files.sensor_file import SensorFile
 from falldl.runtime.aftermath import CONFIRMED
 from falldl.runtime.model import Scorer
-from falldl.runtime.stream import Alarm, Stream
+from falldl.runtime.stream import Alarm, Peak, Stream
 from falldl.signals.clock.drift import Drift
 
 Event = dict[str, Any]  # time_s, score, time and after
@@ -31,18 +31,25 @@ class Detection:
         self.file, self.stream, self.observer = file, Stream(model, file.rate_hz), observer
         self.events: dict[float, Event] = {}  # by the stream's time
         self.drift = Drift(file.rate_hz) if file.clock and file.reading.rate_hz else None
-        self.stream.scanner.listener = self.hear
-
-    def hear(self, start_s: float, samples: np.ndarray) -> None:
-        self.stream.aftermaths.hear(start_s, samples)
-        if self.observer:
-            self.observer.hear(start_s, samples)
+        self.ahead: Any = iter if file.is_live else prefetched  # reading, scanning and scoring each get a thread
 
     def __iter__(self) -> Iterator[tuple[Chunk | None, list[Event], list[Event]]]:
-        for chunk, times, rate_hz in self.chunks() if self.file.is_live else prefetched(self.chunks()):
-            self.stream.scanner.follow_rate(rate_hz)
-            yield chunk, *self.record(self.stream.push(chunk[0], times), ended=False)
-        yield None, *self.record(self.stream.flush(), ended=True)
+        for chunk, peaks, heard in self.ahead(self.scans()):
+            for piece in heard:
+                self.stream.aftermaths.hear(*piece)
+                if self.observer:
+                    self.observer.hear(*piece)
+            yield chunk, *self.record(self.stream.decide(peaks, ended=chunk is None), ended=chunk is None)
+
+    def scans(self) -> Iterator[tuple[Chunk | None, list[Peak], list[tuple[float, np.ndarray]]]]:
+        """Give each chunk, and then None, with the peaks and the signal at the model's rate that came of it."""
+        scanner, heard = self.stream.scanner, []
+        scanner.listener = lambda start_s, samples: heard.append((start_s, samples))
+        for chunk, times, rate_hz in self.ahead(self.chunks()):
+            scanner.follow_rate(rate_hz)
+            yield chunk, scanner.push(chunk[0], times), heard
+            heard = []
+        yield None, scanner.flush(), heard
 
     def chunks(self) -> Iterator[tuple[Chunk, np.ndarray | None, float]]:
         """Give each chunk with the times and the rate that the stream is to see."""
