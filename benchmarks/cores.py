@@ -1,6 +1,6 @@
 """The tables of docs/microcontrollers.md: python benchmarks/cores.py [MODEL...]
 
-Without a MODEL it measures the built-in ones. The first is also measured at each sensor rate.
+Without a MODEL it measures the built-in ones, and `builtin` also at each sensor rate.
 """
 
 import sys
@@ -40,14 +40,15 @@ def print_markdown(title, columns, rows):
         print(f"| {label} | {' | '.join(cell.format(**cost) for cost in columns.values())} |", flush=True)
 
 
-for index, name in enumerate(sys.argv[1:] or ["builtin", "builtin-wrist"]):
+for name in sys.argv[1:] or ["builtin", "builtin-wrist"]:
     model, columns = load_exported(name), {}
     candidates = candidate_rate(model)
     for target in track(TARGETS, name, len(TARGETS)):
         plain = Cost.measure(model, target, flags=["-DFALLDL_PORTABLE"]).report()["instructions_per_mac"]
         columns[target] = measured(model, candidates, target, SENSOR_HZ) | {"plain": plain}
-    print(f"\n{name}: {model.metadata.macs:,} MACs; {candidates.per_hour} candidates an hour in {candidates.source}")
+    counted = f", and {candidates.per_hour:,.0f} candidates an hour in {candidates.source}" if candidates.source else ""
+    print(f"\n`{name}` has {model.metadata.macs:,} MACs{counted}.")
     print_markdown(f"`{name}`", columns, BY_CORE)
-    if not index:
+    if name == "builtin":
         rates = {str(hz): measured(model, candidates, "cortex-m4", hz) for hz in SENSOR_RATES}
-        print_markdown("sensor Hz", rates, BY_RATE)
+        print_markdown("sensor Hz, on cortex-m4", rates, BY_RATE)
