@@ -1,5 +1,10 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
+endif
 
 .PHONY: demo test lint builtin
 
@@ -24,9 +29,9 @@ model-%: .venv/installed
 	$(BIN)/falldl export runs/$*
 	cp runs/$*/export/model.int8.onnx falldl/runtime/$*.onnx
 
-# torch goes first, so that nothing else picks its version.
+# torch goes first, so that nothing else picks its version. TORCH_INDEX may name an index of CPU builds.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c constraints.txt torch
+	$(BIN)/pip install -q -c constraints.txt torch $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
 	$(BIN)/pip install -q -c constraints.txt -e ".[test]"
 	touch $@

@@ -7,7 +7,7 @@ import sys
 
 from falldl.common.console import track
 from falldl.export.candidates import candidate_rate
-from falldl.export.loading import load_exported
+from falldl.export.folder import load_exported
 from falldl.firmware.cost import Cost
 from falldl.firmware.targets import TARGETS
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import falldl
 from falldl.common.console import track
-from falldl.export.loading import load_exported
+from falldl.export.folder import load_exported
 from falldl.firmware.host import HostProgram
 from falldl.firmware.sensor import BATCH, COUNTS_PER_G, to_counts
 from falldl.firmware.sources import generate

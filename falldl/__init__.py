@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from falldl.datasets.windows import Windows as Windows
     from falldl.datasets.windows import cut_windows as cut_windows
     from falldl.export.folder import export_model as export_model
-    from falldl.export.loading import load_model as load_model
-    from falldl.models.network import Classifier as Classifier
+    from falldl.loading import load_model as load_model
+    from falldl.models.networks.network import Classifier as Classifier
     from falldl.models.registry import register_model as register_model
     from falldl.runtime.stream import Alarm as Alarm
     from falldl.runtime.stream import Stream as Stream
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from falldl.studies.evaluation import evaluate as evaluate
     from falldl.training.datamodule import WindowDataModule as WindowDataModule
     from falldl.training.fit import fit as fit
+    from falldl.training.own_trainer import build_model as build_model
     from falldl.training.run import Run as Run
 
 _HOMES = {
@@ -44,15 +45,16 @@ _HOMES = {
     "Windows": "datasets.windows",
     "cut_windows": "datasets.windows",
     "export_model": "export.folder",
-    "Classifier": "models.network",
+    "Classifier": "models.networks.network",
     "register_model": "models.registry",
     "Alarm": "runtime.stream",
     "Stream": "runtime.stream",
     "WindowSpec": "signals.windows",
     "evaluate": "studies.evaluation",
-    "load_model": "export.loading",
+    "load_model": "loading",
     "WindowDataModule": "training.datamodule",
     "fit": "training.fit",
+    "build_model": "training.own_trainer",
     "Run": "training.run",
 }
 __all__ = ["__version__"]

@@ -1,10 +1,12 @@
 import csv
+import os
 import signal
 import subprocess
 import sys
 import time
 
 import numpy as np
+import pytest
 
 from falldl.datasets.simulator import simulate
 
@@ -14,6 +16,9 @@ FAST = {
     "trainer": {"max_epochs": 8},
 }
 COMMAND = [sys.executable, "-m", "falldl"]
+KILLED = 1 if sys.platform == "win32" else -9
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals, limits or permissions")
+interruptions = pytest.mark.parametrize("how", ["kill", pytest.param("ctrl_c", marks=posix_only)])
 
 
 def small_recordings(seed=0, subjects=6, repeats=2):
@@ -51,6 +56,16 @@ def start(*words, **options):
     return subprocess.Popen(
         [*COMMAND, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )
+
+
+def interrupt(process, how):
+    process.kill() if how == "kill" else process.send_signal(signal.SIGINT)
+
+
+def on_loopback():
+    """The environment of a distributed fit that listens on this machine alone."""
+    interface = {"linux": "lo", "darwin": "lo0"}.get(sys.platform)
+    return os.environ | {"MASTER_ADDR": "127.0.0.1"} | ({"GLOO_SOCKET_IFNAME": interface} if interface else {})
 
 
 def wait_until(condition, process):

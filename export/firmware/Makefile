@@ -5,7 +5,7 @@ ROOT := ../..
 MODEL ?= builtin
 CORE ?= cortex-m4
 BUILD ?= $(ROOT)/runs/firmware
-PYTHON ?= $(firstword $(wildcard $(ROOT)/.venv/bin/python) python3)
+PYTHON ?= $(firstword $(wildcard $(ROOT)/.venv/bin/python $(ROOT)/.venv/Scripts/python.exe) python3)
 SENSOR_HZ := 104
 
 BOARD := $(ROOT)/falldl/firmware/board

@@ -28,6 +28,7 @@ VERBS = (
     "personalize",
 )
 BAD_INPUT, FAILED_CHECK, INTERRUPTED = 2, 1, 130
+NOT_IN_LIGHT_INSTALL = ("torch", "pytorch_lightning", "torchmetrics", "optuna")
 
 
 class Parser(argparse.ArgumentParser):
@@ -77,6 +78,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         note(
             f"error: {error.filename or 'A file'}: {error.strerror or first_line(error)}. Check the path and the disk."
+        )
+    except ModuleNotFoundError as error:
+        if error.name not in NOT_IN_LIGHT_INSTALL:
+            raise
+        note(
+            f"error: This needs {error.name}, which the light install leaves out. Give an .onnx file or a "
+            "built-in model if the command takes one, or run in the falldl checkout: pip install ."
         )
     except MemoryError:
         note("error: There is not enough memory. Use narrower windows, a lower rate or a smaller model.")

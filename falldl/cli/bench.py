@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.export.loading import load_exported
+    from falldl.export.folder import load_exported
 
     if not (1 <= args.runs <= 10_000_000 and args.clock_mhz > 0):
         raise FalldlError("--runs is from 1 to 10,000,000, and --clock-mhz is above 0.")

@@ -63,8 +63,8 @@ def run(args: Namespace) -> dict[str, Any]:
 
 
 def run_one(args: Namespace, path: Path) -> dict[str, Any]:
-    from falldl.export.loading import load_model
     from falldl.files.sensor_file import SensorFile
+    from falldl.loading import load_model
     from falldl.runtime.detection import Detection, confirmed
     from falldl.signals.envelope import Envelope
 

@@ -18,14 +18,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> dict[str, Any]:
     from falldl.export.folder import export_model
-    from falldl.export.loading import is_run
 
-    source = Path(args.model)
-    out = args.out or (
-        source / "export" if is_run(args.model) else Path("runs", f"export_{source.name.partition('.')[0]}")
-    )
+    out = args.out or default_out(args.model)
     choices = {name: getattr(args, name) for name in ("format", "max_drop", "prefix", "sensor_hz")}
     return export_model(args.model, out, **choices) | {"out": str(out)}
+
+
+def default_out(model: str) -> Path:
+    from falldl.loading import is_exported
+
+    source = Path(model).expanduser()
+    if source.is_dir() and not is_exported(model):
+        return source / "export"
+    return Path("runs", f"export_{source.name.partition('.')[0]}")
 
 
 def show(result: dict[str, Any]) -> None:

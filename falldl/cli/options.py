@@ -8,7 +8,7 @@ from typing import Any
 from falldl.common.console import print_table, show
 from falldl.common.errors import FalldlError
 
-MODEL_HELP = "a run folder, an .onnx file, or builtin"
+MODEL_HELP = "a run folder, a .ckpt or .onnx file, builtin-wrist or builtin"
 SCORE_COLUMNS = ("sensitivity", "specificity", "gmean", "f1", "auc", "tp", "fn", "tn", "fp")
 
 

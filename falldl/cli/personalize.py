@@ -24,7 +24,7 @@ def run(args: Namespace) -> dict[str, Any]:
     import numpy as np
 
     from falldl.common.files import write_bytes
-    from falldl.export.loading import load_exported
+    from falldl.export.folder import load_exported
     from falldl.files.sensor_file import SensorFile
     from falldl.runtime.model import ExportedModel
     from falldl.runtime.personal import personalize

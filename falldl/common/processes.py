@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -65,7 +64,7 @@ def process_pool(size: int) -> Iterator[Any]:
     # Forking saves each worker the seconds that importing torch takes; elsewhere it is not safe.
     uses_cuda = "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
     context = multiprocessing.get_context("fork" if sys.platform == "linux" and not uses_cuda else "spawn")
-    pool = ProcessPoolExecutor(size, context=context, initializer=start_worker, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(size, context=context, initializer=start_worker)
     try:
         yield pool
     finally:
@@ -75,7 +74,7 @@ def process_pool(size: int) -> Iterator[Any]:
 
 @contextmanager
 def interrupts_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back while the pool starts or stops processes, so that it is never left half-made."""
+    """Hold Ctrl-C back from a step that must not be left half-done, or from a library that would swallow it."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -89,11 +88,11 @@ def interrupts_deferred() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
-def start_worker(parent: int) -> None:
+def start_worker() -> None:
     def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        os._exit(1)
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for libraries loaded later

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ import numpy as np
 
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import atomic, check_format, to_json
+from falldl.common.processes import interrupts_deferred
 from falldl.datasets.reader import Log
 from falldl.datasets.recording import POSITIONS, Activity, Recording, Segment
 
@@ -144,27 +146,42 @@ class CarefulFile:
 
 def write_cache(path: Path, recordings: Iterable[Recording], origin: dict[str, Any], log: Log) -> None:
     """Write recordings as they come. An error raised by `recordings` leaves any older cache in place."""
-    index, hashes = [], []
+    index, hashes, end = [], [], 0
     with atomic(path) as scratch, scratch.open("w+b", buffering=0) as raw:
         careful = CarefulFile(raw)
-        with h5py.File(careful, "w") as file:
-            samples = file.create_dataset(
-                "samples", (0, 3), "<f4", maxshape=(None, 3), chunks=(CHUNK_ROWS, 3), fletcher32=True
-            )
+        with new_file(careful) as file:
+            samples = file["samples"]  # kept open, or its last chunk would be written again and again
             for batch in batches(recordings):
-                start = end = len(samples)
+                start = end
                 for recording in batch:
                     index.append(describe(recording) | {"start": end})
                     hashes.append(recording_hash(recording))
                     end += len(recording.samples)
-                samples.resize(end, axis=0)
-                samples[start:] = np.concatenate([recording.samples for recording in batch])
+                with interrupts_deferred():
+                    samples.resize(end, axis=0)
+                    samples[start:] = np.concatenate([recording.samples for recording in batch])
                 careful.check()
             index.sort(key=lambda entry: (entry["name"], entry["position"]))
             text = to_json({"index": index, "origin": origin, "log": asdict(log)}, indent=None)
-            file.create_dataset("metadata", data=np.frombuffer(text.encode(), np.uint8), compression="gzip")
-            file.attrs.update(format="falldl-cache", format_version=FORMAT_VERSION, content_hash=combine(hashes))
+            with interrupts_deferred():
+                file.create_dataset("metadata", data=np.frombuffer(text.encode(), np.uint8), compression="gzip")
+                file.attrs.update(format="falldl-cache", format_version=FORMAT_VERSION, content_hash=combine(hashes))
         careful.check()
+
+
+@contextmanager
+def new_file(target: CarefulFile) -> Iterator[h5py.File]:
+    """HDF5 calls back into Python to write, and loses a Ctrl-C that arrives there. So it is held back."""
+    file = None
+    try:
+        with interrupts_deferred():
+            file = h5py.File(target, "w")
+            file.create_dataset("samples", (0, 3), "<f4", maxshape=(None, 3), chunks=(CHUNK_ROWS, 3), fletcher32=True)
+        yield file
+    finally:
+        if file is not None:
+            with interrupts_deferred():
+                file.close()
 
 
 def batches(recordings: Iterable[Recording]) -> Iterator[list[Recording]]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 from falldl.common.console import note
@@ -12,13 +13,11 @@ from falldl.datasets.reader import Reader
 from falldl.datasets.registry import READERS
 from falldl.datasets.source import Source
 
-TIMEOUT_S = 60
+TIMEOUT_S, RETRIES = 60, 2
 
 
 def download(name: str) -> Path:
     """Fetch a dataset into `$FALLDL_DATA/raw/NAME`, unless its files are there already."""
-    import pooch
-
     reader, target = READERS[name], raw_folder(name)
     if not reader.download:
         raise FalldlError(f"{name} has no open download. {instructions(name)}")
@@ -31,24 +30,37 @@ def download(name: str) -> Path:
             return target
         note(f"Downloading {name} by {reader.credit}. Terms: {reader.terms}.")
         scratch = target.with_name(f".{name}.partial")
-        shutil.rmtree(scratch, ignore_errors=True)
-        pooch.get_logger().setLevel("WARNING")
         try:
-            fetch = pooch.HTTPDownloader(progressbar=True, timeout=TIMEOUT_S)
-            for url in reader.download.urls:
-                # No file hash: a host may pack the same commit into different bytes.
-                pooch.retrieve(url, known_hash=None, fname=url.rpartition("/")[2], path=scratch, downloader=fetch)
-            if (found := content_hash(reader, scratch)) != reader.download.content_hash:
-                raise FalldlError(
-                    f"The download of {name} is cut off or not the expected data: its content hash is {found[:12]}, "
-                    f"not {reader.download.content_hash[:12]}. Try again. {instructions(name)}"
-                )
-            scratch.replace(target)
+            fetch(reader.download.urls, scratch)
         except OSError as error:  # which includes every error of the HTTP library
-            raise FalldlError(f"The download of {name} failed ({first_line(error)}). {instructions(name)}") from error
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+            raise FalldlError(
+                f"The download of {name} failed {RETRIES + 1} times ({first_line(error)}). "
+                f"The same command goes on from the files that have arrived. Or by hand: {instructions(name)}"
+            ) from error
+        if (found := content_hash(reader, scratch)) != reader.download.content_hash:
+            shutil.rmtree(scratch)
+            raise FalldlError(
+                f"The download of {name} is cut off or not the expected data: its content hash is {found[:12]}, "
+                f"not {reader.download.content_hash[:12]}. Try again. {instructions(name)}"
+            )
+        if target.exists():
+            target.rmdir()  # it is empty, and Windows would not replace it
+        scratch.replace(target)
     return target
+
+
+def fetch(urls: Sequence[str], folder: Path) -> None:
+    """Get the files that the folder lacks. One gets its name only when it is whole."""
+    import pooch
+
+    pooch.get_logger().setLevel("WARNING")
+    by_name = {url.rpartition("/")[2]: url for url in urls}
+    for leftover in [file for file in folder.glob("*") if file.name not in by_name]:
+        leftover.unlink()
+    # No file hashes: a host may pack the same commit into different bytes.
+    files = pooch.create(folder, base_url="", registry=dict.fromkeys(by_name), urls=by_name, retry_if_failed=RETRIES)
+    for name in by_name:
+        files.fetch(name, downloader=pooch.HTTPDownloader(progressbar=True, timeout=TIMEOUT_S))
 
 
 def content_hash(reader: Reader, path: Path) -> str:

@@ -8,6 +8,7 @@ from falldl.common.errors import FalldlError
 from falldl.datasets.cache import cache_path
 from falldl.datasets.prepare import load_dataset
 from falldl.firmware.cost import UNKNOWN, CandidateRate
+from falldl.runtime.everyday import alike_positions, candidates_per_hour, is_everyday
 from falldl.runtime.model import ExportedModel
 
 EVERYDAY = ("dsads", "motionsense", "selfback", "examstress", "hapt")
@@ -26,8 +27,6 @@ def candidate_rate(model: ExportedModel, names: Sequence[str] = ()) -> Candidate
 
 def counted(model: ExportedModel, names: Sequence[str]) -> CandidateRate:
     """Use the positions that the model is for; if no dataset has one, whatever they have."""
-    from falldl.training.sources import alike_positions, candidates_per_hour, is_everyday
-
     datasets = list(map(load_dataset, names))
     if unfit := [dataset.name for dataset in datasets if not is_everyday(dataset)]:
         raise FalldlError(

@@ -7,7 +7,7 @@ import numpy as np
 from falldl import metrics
 from falldl.datasets.windows import Windows
 from falldl.export.graph import calibration_windows, quantise, to_onnx
-from falldl.models.network import Network
+from falldl.models.networks.network import Network
 from falldl.runtime.model import ExportedModel, Scorer
 from falldl.training.folds import Fold
 from falldl.training.run import Run

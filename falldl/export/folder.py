@@ -7,7 +7,7 @@ from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.common.files import digest, read_json, working_in, write_bytes, write_json
 from falldl.datasets.windows import Windows
-from falldl.export.loading import is_run
+from falldl.loading import Model, is_exported, load_run
 from falldl.runtime.model import FORMAT_VERSION, ExportedModel
 
 MANIFEST, UNFINISHED = "export.json", ".exporting"
@@ -15,8 +15,19 @@ FILE_NAMES = {"fp32": "model.onnx", "int8": "model.int8.onnx"}
 SIMULATED_SUBJECTS = 12
 
 
+def load_exported(model: str | Path) -> ExportedModel:
+    """Load a model as ONNX. A run is converted in memory, to int8 if it is a network."""
+    if is_exported(model):
+        return ExportedModel.load(model)
+    from falldl.export.conversion import convert
+
+    run = load_run(model)
+    exported = convert(run, run.fold())
+    return exported.get("int8", exported["fp32"])
+
+
 def export_model(
-    model: str | Path,
+    model: Model,
     out: str | Path,
     *,
     format: Literal["onnx", "c"] = "onnx",
@@ -27,7 +38,8 @@ def export_model(
     """Write a model's ONNX files, and its C sources if asked. Returns what export.json holds.
 
     Args:
-        model: A run folder; for C also an int8 `.onnx` file, or a built-in model.
+        model: A run folder, or a network of `build_model` or its `.ckpt`; for C also an int8 `.onnx` file
+            or a built-in model.
         out: The export folder.
         format: `c` adds C99 sources under `c/`.
         max_drop: The most that int8 may lose in G. Past it the result has `passed: False`.
@@ -40,17 +52,16 @@ def export_model(
         raise FalldlError("--sensor-hz adds a resampler to C sources. Add --format c.")
     result: dict[str, Any] = {"format_version": FORMAT_VERSION, "torch": None, "fp32": None, "int8": None}
     windows = None
-    if is_run(model):
+    if not is_exported(model):
         from falldl.export.conversion import compare, convert
-        from falldl.training.run import open_run
 
-        run = open_run(model)
+        run = load_run(model)
         fold = run.fold()
         part = next(name for name in ("test", "validation", "train") if len(getattr(fold, name)))
         exported, windows = convert(run, fold), getattr(fold, part)
         result |= {"checked_on": part, **compare(run, exported, windows, max_drop), "provenance": run.provenance}
     else:
-        given = ExportedModel.load(model)
+        given = ExportedModel.load(str(model))
         exported = {"int8" if b"QuantizeLinear" in given.content else "fp32": given}
         result |= {"provenance": given.provenance}
     files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}

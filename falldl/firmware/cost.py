@@ -93,7 +93,7 @@ class Cost:
         entries = [f"falldl_{entry}" for entry in ENTRIES + SENSOR_ENTRIES * bool(sensor_hz)]
         with tempfile.TemporaryDirectory() as name:
             sources.write(folder := Path(name))
-            (folder / "bench.c").write_text(main)
+            (folder / "bench.c").write_text(main, "utf-8")
             board.compile(folder, "falldl.c", flags)
             found = board.run(folder, ["bench.c", "falldl.o", "falldl_selftest.c"], flags)
             return cls(model, sensor_hz, arrays, idle_samples, found, *board.size(folder, "falldl.o", entries, flags))

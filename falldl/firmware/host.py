@@ -17,9 +17,14 @@ from falldl.firmware.sources import Sources, render
 from falldl.runtime.model import ExportedModel
 
 STRICT = ("-std=c99", "-O2", "-Wall", "-Wextra", "-Werror")
+PROGRAM = "host-main.exe"  # Windows needs the suffix, and no other system minds it
 MIN_AGREEMENT = 0.999
 AFTERS = ("down", "moving", "off_body", "unknown")  # both in the order of the header's enums
 SIGNALS = ("ok", "starting", "lost", "wrong_units")
+
+
+def compiler() -> str | None:
+    return next(filter(shutil.which, ("cc", "gcc", "clang")), None)
 
 
 def call(command: Sequence[str], folder: Path, given: bytes = b"") -> subprocess.CompletedProcess[bytes]:
@@ -49,9 +54,9 @@ class HostProgram:
         self.folder, prefix = Path(self.temporary.name), sources.prefix
         sources.write(self.folder)
         main = render("host.c.j2", p=prefix, P=prefix.upper(), sensor=sources.sensor)
-        (self.folder / "host-main.c").write_text(main)
+        (self.folder / "host-main.c").write_text(main, "utf-8")
         files = ("host-main.c", f"{prefix}.c", f"{prefix}_selftest.c")
-        call(["cc", *STRICT, *flags, *files, "-lm", "-o", "host-main"], self.folder)
+        call([compiler() or "cc", *STRICT, *flags, *files, "-lm", "-o", PROGRAM], self.folder)
 
     def __enter__(self) -> Self:
         return self
@@ -60,7 +65,8 @@ class HostProgram:
         self.temporary.cleanup()
 
     def run(self, mode: str, given: bytes) -> str:
-        return call([str(self.folder / "host-main"), mode], self.folder, given).stdout.decode()
+        printed = call([str(self.folder / PROGRAM), mode], self.folder, given).stdout
+        return printed.decode().replace("\r\n", "\n")
 
     def score(self, windows: np.ndarray) -> np.ndarray:
         return np.array(self.run("score", as_floats(windows)).split(), np.float32)
@@ -94,8 +100,8 @@ def parse(printed: str) -> Replay:
 
 def parity(sources: Sources, model: ExportedModel, windows: np.ndarray) -> dict[str, Any]:
     """Compare decisions with ONNX Runtime's, also those of the front end for cores without an FPU."""
-    if not shutil.which("cc"):
-        warn("there is no C compiler (cc) here, so the C was not compared with ONNX Runtime")
+    if not compiler():
+        warn("there is no C compiler (cc, gcc or clang) here, so the C was not compared with ONNX Runtime")
         return {"passed": None}
     result: dict[str, Any] = {"windows": len(windows)} | compare(sources, model, windows, fixed_point=False)
     if sources.has_fixed_point:

@@ -44,7 +44,7 @@ class Sources:
     def write(self, folder: Path) -> None:
         for name, text in self.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(text)
+            (folder / name).write_text(text, "utf-8")
 
 
 @cache
@@ -82,7 +82,7 @@ def generate(model: ExportedModel, prefix: str = "falldl", sensor_hz: float | No
         f"{prefix}_selftest.c": render(
             "selftest.c.j2", **names, definitions=vectors, count=len(windows), tolerance=SELFTEST_TOLERANCE
         ),
-        KERNELS: (HERE / "kernels" / KERNELS).read_text(),
+        KERNELS: (HERE / "kernels" / KERNELS).read_text("utf-8"),
     }
     files |= {name: render(f"project/{Path(name).name}.j2", **names) for name in PROJECT_FILES}
     return Sources(prefix, files, arena_bytes, sensor, program.has_fixed_point)

@@ -60,20 +60,24 @@ class Detector(nn.Module):
 
     def __init__(self, settings: Any, spec: WindowSpec) -> None:
         super().__init__()
-        self.settings, self.spec, self.threshold, self.trigger = settings, spec, 0.5, Trigger()
+        self.settings, self.spec, self.trigger = settings, spec, Trigger()
+        self.threshold = settings.threshold if isinstance(settings.threshold, float) else 0.5
         self.caveats: list[str] = []  # of its last fit
 
     def learn(self, parts: Parts) -> None:
         raise NotImplementedError
 
     def fit(self, parts: Parts) -> None:
-        falls = int(parts.train.is_fall.sum())
-        if falls == len(parts.train) or not (falls or self.one_class):
-            remedy = "Add a dataset with ADLs" if falls else "Add a dataset with falls, or use a one-class model"
-            raise FalldlError(f"The training windows hold no {'ADLs' if falls else 'falls'}. {remedy}.")
+        self.check_classes(parts.train)
         self.learn(parts)
         self.eval()
         self.threshold = self.choose_threshold(parts.deciding)
+
+    def check_classes(self, train: Windows) -> None:
+        falls = int(train.is_fall.sum())
+        if falls == len(train) or not (falls or self.one_class):
+            remedy = "Add a dataset with ADLs" if falls else "Add a dataset with falls, or use a one-class model"
+            raise FalldlError(f"The training windows hold no {'ADLs' if falls else 'falls'}. {remedy}.")
 
     def choose_threshold(self, windows: Windows) -> float:
         rule = self.settings.threshold
@@ -81,10 +85,15 @@ class Detector(nn.Module):
             return rule
         if windows.is_fall.all():
             raise FalldlError(f"model.threshold: {rule} needs validation ADLs. Raise data.validation.")
-        score = self.score(windows.x, windows.info.person)
-        if rule == "gmean" and windows.is_fall.any():
-            return metrics.best_threshold(windows.is_fall, score)
-        return metrics.threshold_for_specificity(score[~windows.is_fall], self.settings.specificity)
+        return self.threshold_by_rule(windows.is_fall, self.score(windows.x, windows.info.person))
+
+    def threshold_by_rule(self, is_fall: np.ndarray, score: np.ndarray) -> float:
+        rule = self.settings.threshold
+        if isinstance(rule, float):
+            return rule
+        if rule == "gmean" and is_fall.any():
+            return metrics.best_threshold(is_fall, score)
+        return metrics.threshold_for_specificity(score[~is_fall], self.settings.specificity)
 
     def score(self, windows: np.ndarray, people: np.ndarray | None = None) -> np.ndarray:
         """Score windows. `people` says whose each one is, for detectors that know their wearer."""
@@ -111,11 +120,15 @@ class Detector(nn.Module):
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         tensors = {name: torch.tensor(value) for name, value in arrays.items()}
+        self.make_room(tensors)
+        self.load_state_dict(tensors)
+        self.eval()
+
+    def make_room(self, tensors: Mapping[str, torch.Tensor]) -> None:
+        """Add the tables that only a fit creates, so that a stored state can be loaded."""
         for name in tensors.keys() - self.state_dict().keys():
             owner, _, table = name.rpartition(".")
             self.get_submodule(owner).register_buffer(table, tensors[name])
-        self.load_state_dict(tensors)
-        self.eval()
 
 
 def keep(module: nn.Module, **tables: Any) -> None:

@@ -1,9 +1,6 @@
 """From windows to the scaled vectors that feature models take, inside the exported graph."""
 
-import hashlib
-from collections import OrderedDict
-from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -17,23 +14,6 @@ from falldl.signals.features.sets import compute
 from falldl.signals.windows import WindowSpec
 
 FeatureSet = Literal["bcdfgik", "twelve", "selected", "statistical", "posture", "motion", "raw"]
-
-
-MEMORY: OrderedDict[tuple[Any, ...], np.ndarray] = OrderedDict()
-MEMORY_ENTRIES = 2048  # each is at most a batch of feature vectors
-
-
-def remembered(function: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
-    """Call a pure function once per content, since a grid of models asks for the same features again and again."""
-    key = (
-        function,
-        *((a.shape, hashlib.sha256(a.tobytes()).digest()) if isinstance(a, np.ndarray) else a for a in arguments),
-    )
-    if key not in MEMORY:
-        MEMORY[key] = function(*arguments)
-        if len(MEMORY) > MEMORY_ENTRIES:
-            MEMORY.popitem(last=False)
-    return MEMORY[key].copy()
 
 
 class Inputs(nn.Module):
@@ -57,10 +37,8 @@ class Inputs(nn.Module):
         if self.features == "raw":
             return windows.flatten(1)
         if torch.jit.is_tracing() or not windows.is_cpu:
-            return compute(self.features, windows, self.spec.rate_hz, int(self.up_axis))
-        return torch.from_numpy(
-            remembered(compute, self.features, windows.numpy(), self.spec.rate_hz, int(self.up_axis))
-        )
+            return compute(self.features, windows, self.spec.rate_hz, self.up_axis)
+        return torch.from_numpy(compute(self.features, windows.numpy(), self.spec.rate_hz, self.up_axis.numpy()))
 
     def table(self, windows: Windows) -> np.ndarray:
         return torch.cat([self.unscaled(batch) for batch in torch.from_numpy(windows.x).split(256)]).numpy()
@@ -78,7 +56,7 @@ class Inputs(nn.Module):
             columns = uncorrelated(reference)
         elif self.features == "selected":
             labelled = parts.scaling or parts.train
-            columns = remembered(rank_and_cluster, self.table(labelled), labelled.is_fall, parts.seed)
+            columns = rank_and_cluster(self.table(labelled), labelled.is_fall, parts.seed)
         std = reference[:, columns].std(0)
         keep(self, columns=columns, mean=reference[:, columns].mean(0), std=np.where(std > 1e-6, std, 1))
         return (table[:, columns] - self.mean.numpy()) / self.std.numpy()

@@ -118,8 +118,7 @@ class Scanner:
         if times is None:
             self.seconds = self.rows / self.rate_hz
             self.count_losses((first_row + np.flatnonzero(good)) / self.rate_hz, len(samples))
-            skip = 0 if self.stretch else int(good.argmax()) if good.any() else len(samples)
-            return self.feed(first_row + skip, samples[skip:])
+            return self.feed(first_row, samples)
         times = self.from_origin(times, len(samples))
         good &= grid.rising(times, self.latest)
         self.latest = max(self.latest, float(times.max()))
@@ -164,9 +163,10 @@ class Scanner:
             return []
         ended = self.end_stretch() if self.stretch and tick != self.stretch.next_tick else []
         if not self.stretch:
-            skip = int(grid.usable(samples).argmax()) if np.isfinite(samples).any() else len(samples)
-            if skip == len(samples):
+            good = grid.usable(samples)
+            if not good.any():
                 return ended
+            skip = int(good.argmax())
             start_s = self.regridder.zero_s + (tick + skip) / self.rate_hz
             self.stretch = Stretch(self.spec, self.trigger, self.rate_hz, tick + skip, start_s, self.listener)
             samples = samples[skip:]

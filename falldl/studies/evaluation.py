@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -17,7 +16,7 @@ from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
 from falldl.datasets.simulator import SIMULATED
 from falldl.datasets.windows import Windows, cut_windows, person_name
-from falldl.export.loading import is_run
+from falldl.loading import Model, is_exported, load_run
 from falldl.runtime import events
 from falldl.runtime.model import BUILTINS, ExportedModel, Scorer, window_scores
 
@@ -38,7 +37,7 @@ class TestSet:
 
 
 def evaluate(
-    model: str | Path,
+    model: Model,
     dataset: str | None = None,
     *,
     position: str | None = None,
@@ -49,7 +48,7 @@ def evaluate(
     """Score a model. The result is what `falldl test --json` prints.
 
     Args:
-        model: A run folder, an `.onnx` file, `builtin` or `builtin-wrist`.
+        model: A run folder, a network of `build_model` or its `.ckpt`, an `.onnx` file, `builtin` or `builtin-wrist`.
         dataset: By default a run's own test split.
         position: By default those it was trained on; of a built-in model's, the one nearest the waist.
         mode: One window for each trial, or whole recordings through the streaming detector.
@@ -59,11 +58,10 @@ def evaluate(
     if mode not in ("window", "stream") or not (budget is None or budget >= 0):
         raise FalldlError("The mode is window or stream, and a budget is zero or more false alarms per hour.")
     scorer: Scorer
-    if is_run(model):
-        from falldl.training.run import open_run
+    if not is_exported(model):
         from falldl.training.sources import recordings_of
 
-        run = open_run(model)
+        run = load_run(model)
         scorer = run.detector
         tested = other_dataset(dataset, position, run.provenance) if dataset else own_split(run, position)
         if budget is not None:
@@ -71,7 +69,7 @@ def evaluate(
             scorer.threshold = events.threshold_for_budget(scorer, recordings_of(validation), budget)
             tested.caveats += events.ensure_alarms(scorer, validation)
     else:
-        scorer = exported = ExportedModel.load(model)
+        scorer = exported = ExportedModel.load(str(model))
         if not dataset:
             raise FalldlError(f"{model} is an exported model, and has no test split. Add --dataset NAME.")
         if budget is not None:

@@ -9,14 +9,14 @@ from falldl.common.errors import FalldlError
 from falldl.common.files import working_in, write_json
 from falldl.common.processes import Failure
 from falldl.datasets.cache import Dataset, choose_positions
-from falldl.datasets.prepare import is_available, known_names, load_dataset
+from falldl.datasets.prepare import load_dataset
 from falldl.studies.cell import FORMAT_VERSION, Outcome, run_cell
 from falldl.studies.choice import check_choices
 from falldl.studies.plan import Cell, plan
 from falldl.studies.report import OUTPUTS, write_results
 from falldl.studies.workers import Workers
-from falldl.training.config import Config, Recipe, load_recipe
-from falldl.training.sources import dataset_names, usual_rate
+from falldl.training.config import Recipe, load_recipe
+from falldl.training.sources import at_hand, dataset_names, usual_rate
 from falldl.training.splits import SHARING_PEOPLE
 
 MANIFEST = "study.json"
@@ -25,19 +25,18 @@ RATE_SLACK = 1.05  # a sensor that runs a little slow still counts as its nomina
 
 
 def study(config: Recipe, out: Path, overrides: Mapping[str, Any], workers: Workers) -> dict[str, Any]:
-    cells, skipped = runnable(plan(load_recipe(config), overrides))
-    return run_cells(cells, skipped, out, workers)
+    planned = plan(load_recipe(config), overrides)
+    names = dict.fromkeys(name for cell in planned for name in dataset_names(cell.config))
+    opened = {name: load_dataset(name) for name in at_hand(list(names))}
+    cells, skipped = runnable(planned, opened)
+    return run_cells(cells, opened.values(), skipped, out, workers)
 
 
-def runnable(cells: list[Cell]) -> tuple[list[Cell], list[str]]:
+def runnable(cells: list[Cell], opened: Mapping[str, Dataset]) -> tuple[list[Cell], list[str]]:
     """Leave out the cells whose data is not at hand, and say which."""
     kept, skipped = [], []
-    opened: dict[str, Dataset] = {}
     for cell in cells:
         data = cell.config.data
-        for name in set(data.dataset + data.test_dataset) - opened.keys():
-            if is_available(name) or name not in known_names():
-                opened[name] = load_dataset(name)  # which refuses a misspelt name
         if missing := [name for name in data.dataset + data.test_dataset if name not in opened]:
             skipped.append(f"{missing[0]}: not prepared (falldl prepare {missing[0]} SOURCE)")
         elif reason := unfit(cell, [opened[name] for name in data.dataset]):
@@ -74,13 +73,15 @@ def subjects_of_trials(dataset: Dataset, positions: list[str], is_fall: bool) ->
     ]
 
 
-def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers) -> dict[str, Any]:
+def run_cells(
+    cells: list[Cell], datasets: Iterable[Dataset], skipped: list[str], out: Path, workers: Workers
+) -> dict[str, Any]:
     if not cells:
         raise FalldlError(f"The study has nothing to run. Skipped: {'; '.join(skipped) or 'nothing'}.")
     for reason in skipped:
         warn(f"skipped {reason}")
     check_choices(cells)
-    hashes = content_hashes(cell.config for cell in cells)
+    hashes = {dataset.name: dataset.content_hash for dataset in datasets}
     paths = [out / "cells" / f"{cell.key(hashes)}.npz" for cell in cells]
     with working_in(out, (MANIFEST,), OUTPUTS):
         listing = {path.stem: str(cell) for path, cell in zip(paths, cells)}
@@ -91,11 +92,6 @@ def run_cells(cells: list[Cell], skipped: list[str], out: Path, workers: Workers
         tables = write_results(out, list(zip(cells, paths)), skipped, failed)
     counts = {"cells": len(cells), "computed": len(pending) - len(failed)}
     return {"out": str(out), **counts, "skipped": skipped, "failed": failed, **tables}
-
-
-def content_hashes(configs: Iterable[Config]) -> dict[str, str]:
-    names = {name for config in configs for name in dataset_names(config)}
-    return {name: load_dataset(name).content_hash for name in names}
 
 
 def compute(

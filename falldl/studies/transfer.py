@@ -43,7 +43,7 @@ def transfer(
         for cell in plan(recipe, {**common, "data.dataset": train, "data.test_dataset": test})
     ]
     skipped = [f"training on {name}: it lacks falls or ADLs" for name in names if name not in trainable]
-    return run_cells(cells, skipped, out, workers)
+    return run_cells(cells, datasets, skipped, out, workers)
 
 
 def pairings(names: Sequence[str], trainable: list[str]) -> list[tuple[list[str], list[str]]]:

@@ -2,10 +2,11 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -42,9 +43,7 @@ class Workers:
 
 def attempt(work: Callable[[Any], Any], data: str, item: Any) -> Any:
     threads = torch.get_num_threads()
-    with ONE_AT_A_TIME, threadpool_limits(1):
-        if not data_root().exists():  # a Dask worker that was not told where the data is
-            os.environ["FALLDL_DATA"] = data
+    with ONE_AT_A_TIME, threadpool_limits(1), finding_data(data):
         torch.set_num_threads(1)
         try:
             return work(item)
@@ -54,6 +53,21 @@ def attempt(work: Callable[[Any], Any], data: str, item: Any) -> Any:
             return Failure(f"{type(error).__name__}: {first_line(error)}")
         finally:
             torch.set_num_threads(threads)
+
+
+@contextmanager
+def finding_data(submitters: str) -> Iterator[None]:
+    """Prefer the worker's own FALLDL_DATA, then the submitter's folder, and only then a `data` that lies here."""
+    own = os.environ.get("FALLDL_DATA")
+    if (own and data_root().exists()) or not Path(submitters).exists():
+        yield
+        return
+    os.environ["FALLDL_DATA"] = submitters
+    try:
+        yield
+    finally:
+        del os.environ["FALLDL_DATA"]
+        os.environ.update({"FALLDL_DATA": own} if own else {})
 
 
 def on_cluster(task: Callable[[Any], Any], items: Sequence[Any], address: str) -> Results:

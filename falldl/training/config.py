@@ -13,7 +13,7 @@ from falldl.common.settings import Fraction, Names, Section
 from falldl.datasets.recording import MAX_RATE_HZ, POSITIONS
 from falldl.models.registry import model_settings
 from falldl.signals.trigger import Trigger
-from falldl.training.splits import SPLITS
+from falldl.training.splits import SPLITS, Sizes
 
 Recipe = str | Path | Mapping[str, Any]
 
@@ -76,14 +76,18 @@ class Data(Section):
         SPLITS[name]
         return name
 
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.folds, self.validation, self.test_effort)
+
 
 class Training(Section):
-    """`patience` and `keep` are falldl's own; the rest go to Lightning's Trainer."""
+    """Most keys go to Lightning's Trainer as they are."""
 
     max_epochs: int = Field(20, ge=1)
     max_steps: int = Field(-1, ge=-1)
     patience: int | None = Field(None, ge=1)
-    keep: Literal["best", "last"] = "best"
+    keep: Literal["best", "last", "average"] = "best"
     accelerator: str = "auto"
     devices: int | list[int] | Literal["auto"] = 1
     num_nodes: int = Field(1, ge=1)
@@ -94,6 +98,7 @@ class Training(Section):
     limit_train_batches: Annotated[int, Field(ge=1)] | Annotated[float, Field(gt=0, le=1)] | None = None
     deterministic: bool | None = None
     enable_progress_bar: bool = True
+    logger: Literal["csv", "tensorboard"] | bool | None = None
 
     @field_validator("max_steps")
     @classmethod
@@ -106,6 +111,9 @@ class Training(Section):
     def is_distributed(self) -> bool:
         one_device = len(self.devices) == 1 if isinstance(self.devices, list) else self.devices == 1
         return not one_device or self.num_nodes > 1
+
+    def for_lightning(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"patience", "keep", "enable_progress_bar", "limit_train_batches", "logger"})
 
     def in_one_process(self) -> "Training":
         device = self.devices[:1] if isinstance(self.devices, list) else 1
@@ -143,9 +151,9 @@ class Config(Section):
     def key(self) -> str:
         """Hash the settings that are not defaults, so that a key added in a later release changes no hash."""
         model = model_settings(self.model).model_dump(exclude_defaults=True)
-        return digest(
-            [self.model_dump(exclude={"model", "study", "tune"}, exclude_defaults=True), self.model["name"], model]
-        )
+        unlogged = self.model_copy(update={"trainer": self.trainer.model_copy(update={"logger": None})})
+        rest = unlogged.model_dump(exclude={"model", "study", "tune"}, exclude_defaults=True)
+        return digest([rest, self.model["name"], model])
 
     def changed(self, changes: Mapping[str, Any]) -> "Config":
         return Config.parse(override(self.model_dump(), changes))

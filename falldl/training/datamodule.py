@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule
 from torch import Tensor
-from torch.utils.data import DataLoader, TensorDataset
+from torch.utils.data import DataLoader, DistributedSampler, TensorDataset
 
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector
@@ -28,6 +28,7 @@ class WindowDataModule(LightningDataModule):
         super().__init__()
         self.train, self.validation, self.data, self.seed = train, validation, data, seed
         self.test = validation[:0]
+        self.origin: dict[str, Any] = {}  # what a network that is trained on it will have seen
         self.chances = draw_chances(train.info, data)
         self.first_epoch = 0  # of a resumed fit, whose workers ask for batches before Lightning has counted on
 
@@ -35,9 +36,10 @@ class WindowDataModule(LightningDataModule):
     def from_config(cls, config: Recipe, overrides: Mapping[str, Any] | None = None) -> "WindowDataModule":
         """Crop and split the windows of a config, for a Lightning Trainer of your own."""
         settings = load_config(config, overrides)
-        fold = Folds(settings)[0]
+        folds = Folds(settings)
+        fold = folds[0]
         module = cls(fold.train, fold.validation, settings.data, settings.seed_everything)
-        module.test = fold.test
+        module.test, module.origin = fold.test, folds.origin(fold)
         return module
 
     @property
@@ -57,12 +59,13 @@ class WindowDataModule(LightningDataModule):
     def test_dataloader(self) -> DataLoader:
         return self.in_order(self.test)
 
-    def in_order(self, windows: Windows) -> DataLoader:
-        # No padding, unlike DistributedSampler: each window is counted by exactly one process.
-        rank, processes = self.shard
-        return self.loader(windows, list(torch.arange(len(windows))[rank::processes].split(VALIDATION_BATCH)))
+    def predict_dataloader(self) -> DataLoader:
+        return self.in_order(self.test)
 
-    def loader(self, windows: Windows, batches: "EpochBatches | list[Tensor]") -> DataLoader:
+    def in_order(self, windows: Windows) -> DataLoader:
+        return self.loader(windows, OrderedBatches(len(windows), *self.shard))
+
+    def loader(self, windows: Windows, batches: DistributedSampler) -> DataLoader:
         workers = self.data.num_workers
         return DataLoader(
             TensorDataset(torch.from_numpy(windows.x), torch.from_numpy(windows.is_fall)),
@@ -102,7 +105,22 @@ class WindowDataModule(LightningDataModule):
         return replace(windows, x=x.numpy())
 
 
-class EpochBatches:
+# Both give this process's share already. Lightning would shard any sampler but a DistributedSampler again.
+class OrderedBatches(DistributedSampler):
+    """Batches without padding: each window is counted by exactly one process."""
+
+    def __init__(self, windows: int, rank: int, processes: int) -> None:
+        own = torch.arange(windows)[rank::processes]
+        self.batches = own.split(VALIDATION_BATCH) if len(own) else ()
+
+    def __len__(self) -> int:
+        return len(self.batches)
+
+    def __iter__(self) -> Iterator[Tensor]:
+        return iter(self.batches)
+
+
+class EpochBatches(DistributedSampler):
     """Batches of indices that depend on the seed, the epoch and the weights alone, so a resumed run repeats them."""
 
     def __init__(self, module: WindowDataModule) -> None:

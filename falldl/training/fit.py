@@ -1,10 +1,12 @@
 """One fit, from a config to a run folder. An interrupted fit goes on from its last epoch."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+
+from pytorch_lightning import Callback
 
 from falldl import metrics
 from falldl.common.console import note, progress, warn
@@ -12,14 +14,16 @@ from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import digest, read_json, working_in, write_csv, write_json
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector, Diverged
-from falldl.models.network import Network
+from falldl.models.networks.network import Network
 from falldl.models.registry import MODELS
-from falldl.runtime.model import window_scores
+from falldl.runtime.model import BUILTINS, ExportedModel, window_scores
 from falldl.training.checkpoints import check_origin, epochs_in, origin_of, read_checkpoint
 from falldl.training.config import Config, Recipe, load_config
 from falldl.training.folds import Fold, Folds
+from falldl.training.logs import Loggers, log_test, make_loggers
+from falldl.training.own_trainer import as_run, load_network
 from falldl.training.report import write_report
-from falldl.training.run import MANIFEST, Run, describe, open_start, write_model
+from falldl.training.run import MANIFEST, Run, describe, open_run, write_model
 from falldl.training.starting import Start, with_ancestry
 from falldl.training.trainer import Epoch, Session, fit_detector, is_main_process
 
@@ -44,6 +48,8 @@ def fit(
     overwrite: bool = False,
     ckpt_path: str | Path | None = None,
     init: str | Path | None = None,
+    logger: Loggers = None,
+    callbacks: Callback | Iterable[Callback] | None = None,
 ) -> Run:
     """Fit a model, test it, and write its run folder.
 
@@ -54,10 +60,14 @@ def fit(
         overwrite: Replace a finished run in `out`. It stays whole until training has ended.
         ckpt_path: A `last.ckpt` to go on from, with the same data, split and optimiser.
         init: A run folder, an `.onnx` file or a built-in model, whose weights a new fit starts from.
+        logger: Any Lightning logger, or several. They get each epoch's figures, and the test scores.
+        callbacks: Lightning callbacks, for a network.
     """
     settings, folder = load_config(config, overrides), Path(out).expanduser()
-    if (ckpt_path or init) and not issubclass(MODELS[settings.model["name"]], Network):
-        raise FalldlError(f"{settings.model['name']} is fitted in one go. Leave out --ckpt_path and --init.")
+    if (ckpt_path or init or callbacks) and not issubclass(MODELS[settings.model["name"]], Network):
+        unwanted = "callbacks" if callbacks else "--ckpt_path and --init"
+        raise FalldlError(f"{settings.model['name']} is fitted in one go. Leave out {unwanted}.")
+    loggers = make_loggers(settings.trainer.logger, logger, folder)
     if ckpt_path and init:
         raise FalldlError("--ckpt_path goes on with a fit, and --init starts a new one. Give one of them.")
     resume, start = Path(ckpt_path).expanduser() if ckpt_path else None, open_start(init) if init else None
@@ -69,7 +79,8 @@ def fit(
     folds = Folds(settings)
     fold, started = folds[0], time.monotonic()
     identity = digest([settings.key(), folds.data_hashes, *([start.digest] if start else [])])
-    session = Session(checkpoint=folder / CHECKPOINT, resume=resume, start=start)
+    session = Session(checkpoint=folder / CHECKPOINT, resume=resume, start=start, loggers=loggers)
+    session.callbacks = [callbacks] if isinstance(callbacks, Callback) else list(callbacks or ())
     session.origin = find_origin(folds, fold, start, resume, identity)
     if not is_main_process(settings):
         session.resume = session.resume or resumable(folder, identity)
@@ -94,7 +105,18 @@ def fit(
         }
         run = Run(folder, detector, results, settings, provenance)
         write_run(run, fold, session.history)
+        log_test(loggers, run.metrics["test"])
     return run
+
+
+def open_start(model: str | Path) -> Start:
+    """Open a MODEL for its weights."""
+    path = Path(model).expanduser()
+    if model in BUILTINS or not (path.is_dir() or path.suffix == ".ckpt"):
+        exported = ExportedModel.load(model)
+        return Start(str(model), exported.provenance, graph=exported.content)
+    run = open_run(path) if path.is_dir() else as_run(load_network(path), path)
+    return Start(str(model), run.provenance, arrays=run.detector.arrays())
 
 
 def find_origin(folds: Folds, fold: Fold, start: Start | None, resume: Path | None, identity: str) -> dict[str, Any]:

@@ -1,20 +1,23 @@
 """From a config to windows, and to the folds that its protocol makes of them."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.common.files import digest
+from falldl.common.files import digest, to_json
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.cues import cue_caveats, with_even_padding
 from falldl.datasets.simulator import SIMULATED
 from falldl.datasets.windows import Extras, Windows, join
+from falldl.runtime.everyday import alike_positions
 from falldl.signals.features.sets import largest_turn
 from falldl.signals.windows import WindowSpec, smv
 from falldl.training.config import Config
-from falldl.training.sources import alike_positions, cached_windows, native_rate, open_datasets
+from falldl.training.sources import cached_windows, native_rate, open_datasets
 from falldl.training.splits import KNOWING_THE_WEARER, SHARING_PEOPLE, SPLITS, Split, no_test
 
 LEAKS = {
@@ -32,6 +35,10 @@ class Fold:
 
     def fingerprint(self) -> str:
         return digest([part.info.trial.tolist() for part in (self.train, self.validation, self.test)])
+
+    def people_seen(self) -> list[str]:
+        named = (part.info.person[part.info.subject != ""] for part in (self.train, self.validation))
+        return sorted({person for people in named for person in people})
 
 
 class Folds:
@@ -77,10 +84,10 @@ class Folds:
         if data.test_dataset:
             splits = [
                 split._replace(test=np.flatnonzero(~source))
-                for split in no_test(info[source].view(np.recarray), data, rng)
+                for split in no_test(info[source].view(np.recarray), data.sizes, rng)
             ]
         else:
-            splits = list(SPLITS[data.split](info, data, rng))
+            splits = list(SPLITS[data.split](info, data.sizes, rng))
         trains, tests = np.isin(info.position, self.positions), np.isin(info.position, self.test_positions)
         splits = [
             Split(s.name, s.train[trains[s.train]], s.validation[trains[s.validation]], s.test[tests[s.test]])
@@ -123,15 +130,20 @@ class Folds:
         """Split one fold's training and validation trials again. Indices are into `windows`."""
         outer = self.splits[index]
         pool = self.trials[np.sort(np.r_[outer.train, outer.validation])]
-        data = self.config.data.model_copy(update={"folds": folds})
+        sizes = self.config.data.sizes._replace(folds=folds)
         rng = np.random.default_rng(self.config.seed_everything)
-        return [
-            Split(s.name, *(pool[part] for part in s[1:])) for s in SPLITS[split](self.windows.info[pool], data, rng)
-        ]
+        splits = SPLITS[split](self.windows.info[pool], sizes, rng)
+        return [Split(s.name, pool[s.train], pool[s.validation], pool[s.test]) for s in splits]
 
     @property
     def data_hashes(self) -> dict[str, str]:
         return {name: dataset.content_hash for name, dataset in self.datasets.items()}
+
+    def origin(self, fold: Fold) -> dict[str, Any]:
+        """Say, in plain values, whom a fold trains on and how to cut it again."""
+        recipe = self.config.model_dump(include={"seed_everything", "data", "trigger"})
+        seen = {"datasets": self.config.data.dataset + self.support, "people_seen": fold.people_seen()}
+        return json.loads(to_json({"recipe": recipe, "split_hash": fold.fingerprint()} | seen))
 
     @cached_property
     def caveats(self) -> list[str]:

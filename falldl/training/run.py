@@ -18,13 +18,11 @@ from falldl.common.version import __version__
 from falldl.datasets.source import check_expansion
 from falldl.models.detector import Detector
 from falldl.models.registry import build
-from falldl.runtime.model import BUILTINS, ExportedModel
+from falldl.runtime.everyday import alike_positions, candidates_per_hour
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config, load_config
 from falldl.training.folds import Fold, Folds
-from falldl.training.sources import alike_positions, candidates_per_hour
 from falldl.training.splits import KNOWING_THE_WEARER, SHARING_PEOPLE
-from falldl.training.starting import Start
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"  # written last: a folder that has it is whole
@@ -75,10 +73,10 @@ class Run:
         return [name for name, found in data_hashes.items() if found != self.provenance["data_hashes"].get(name)]
 
     def has_the_same_people(self, fold: Fold) -> bool:
-        return set(people_seen(fold)) <= set(self.provenance["people_seen"]) and (
+        return set(fold.people_seen()) <= set(self.provenance["people_seen"]) and (
             self.config.data.split in SHARING_PEOPLE + KNOWING_THE_WEARER
             or bool(self.config.data.test_dataset)
-            or not set(fold.test.info.person) & set(people_seen(fold))
+            or not set(fold.test.info.person) & set(fold.people_seen())
         )
 
     def lost_split(self, dataset: str, reason: str) -> FalldlError:
@@ -86,10 +84,6 @@ class Run:
             f"The dataset {dataset} has changed since {self.path} was fitted, and {reason}. "
             f"Prepare the same files again, fit again, or test with --dataset {dataset}."
         )
-
-
-def people_seen(fold: Fold) -> list[str]:
-    return sorted({p for part in (fold.train, fold.validation) for p in part.info.person[part.info.subject != ""]})
 
 
 def describe(folds: Folds, fold: Fold, detector: Detector) -> dict[str, Any]:
@@ -101,7 +95,7 @@ def describe(folds: Folds, fold: Fold, detector: Detector) -> dict[str, Any]:
         "seed": folds.config.seed_everything,
         "data_hashes": folds.data_hashes,
         "split_hash": fold.fingerprint(),
-        "people_seen": people_seen(fold),
+        "people_seen": fold.people_seen(),
         "caveats": folds.caveats + detector.caveats,
         "candidates_per_hour": candidates_per_hour(folds.datasets.values(), alike_positions(folds.positions), detector),
         "versions": {"falldl": __version__} | {name: version(name) for name in LIBRARIES},
@@ -150,15 +144,6 @@ def open_run(path: str | Path) -> Run:
             f"The weights of {path} are missing, damaged or of another model ({first_line(error)}). Fit it again."
         ) from error
     return Run(path, detector, read_json(path / "metrics.json"), config, provenance)
-
-
-def open_start(model: str | Path) -> Start:
-    """Open a MODEL for its weights."""
-    if model in BUILTINS or not Path(model).expanduser().is_dir():
-        exported = ExportedModel.load(model)
-        return Start(str(model), exported.provenance, graph=exported.content)
-    run = open_run(model)
-    return Start(str(model), run.provenance, arrays=run.detector.arrays())
 
 
 def read_arrays(path: Path) -> Mapping[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """The datasets that a config names: opening them, their common rate, and their windows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,10 +9,7 @@ from falldl.datasets.cache import Dataset
 from falldl.datasets.cues import safe_rate
 from falldl.datasets.prepare import is_available, known_names, load_dataset
 from falldl.datasets.recording import Recording
-from falldl.datasets.registry import READERS
 from falldl.datasets.windows import Extras, Windows, cut_windows, trial_name
-from falldl.runtime.model import BUILTINS, Scorer
-from falldl.runtime.stream import Scanner
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config
@@ -31,12 +28,6 @@ def dataset_names(config: Config) -> list[str]:
 def at_hand(names: Sequence[str]) -> list[str]:
     """Leave out the known datasets that are not prepared. A misspelt name stays, to be refused when it is opened."""
     return [name for name in names if is_available(name) or name not in known_names()]
-
-
-def alike_positions(positions: Sequence[str]) -> list[str]:
-    """Add the positions that a sensor at these can learn from: the trunk and the pocket go together."""
-    groups = (group for group in BUILTINS.values() if set(group) & set(positions))
-    return list(dict.fromkeys([*positions, *(position for group in groups for position in group)]))
 
 
 def usual_rate(datasets: Sequence[Dataset], positions: Sequence[str]) -> float:
@@ -74,20 +65,3 @@ def recordings_of(windows: Windows) -> Iterator[Recording]:
         for recording in load_dataset(name).recordings(list(np.unique(windows.info.position))):
             if all(trial_name(recording, number + 1) in trials for number in range(len(recording.trials))):
                 yield recording
-
-
-def candidates_per_hour(datasets: Iterable[Dataset], positions: Sequence[str], model: Scorer) -> float | None:
-    """Measure how often the trigger fires in the datasets without falls. That decides a device's battery life."""
-    candidates, seconds = 0, 0.0
-    for dataset in filter(is_everyday, datasets):
-        for recording in dataset.recordings(positions):
-            scanner = Scanner(model.spec, model.trigger, recording.rate_hz)
-            candidates += len(scanner.push(recording.samples) + scanner.flush())
-            seconds += recording.seconds
-    return round(3600 * candidates / seconds, 1) if seconds else None
-
-
-def is_everyday(dataset: Dataset) -> bool:
-    """Whether it is unbroken activity without falls."""
-    snippets = dataset.name in READERS and READERS[dataset.name].snippets
-    return not snippets and not any(counts["falls"] for counts in dataset.counts().values())

@@ -1,7 +1,7 @@
 """Protocols: which trials train, which validate, and which test."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -10,10 +10,15 @@ from falldl.common.errors import FalldlError
 from falldl.common.registry import Registry
 from falldl.metrics import has_both_classes
 
-if TYPE_CHECKING:
-    from falldl.training.config import Data
-
 TEST_SHARE = 0.2
+
+
+class Sizes(NamedTuple):
+    """What a config's `data` section asks of a protocol."""
+
+    folds: int
+    validation: float
+    test_effort: str
 
 
 class Split(NamedTuple):
@@ -25,7 +30,7 @@ class Split(NamedTuple):
     test: np.ndarray
 
 
-Protocol = Callable[[np.recarray, "Data", Generator], Iterator[Split]]
+Protocol = Callable[[np.recarray, Sizes, Generator], Iterator[Split]]
 
 
 def deal(groups: np.ndarray, strata: np.ndarray, shares: Sequence[float], rng: Generator) -> np.ndarray:
@@ -71,20 +76,20 @@ def by_trial(info: np.recarray, shares: Sequence[float], rng: Generator) -> np.n
 
 
 def carve(
-    name: str, info: np.recarray, rest: np.ndarray, test: np.ndarray, data: "Data", rng: Generator, dealer: Callable
+    name: str, info: np.recarray, rest: np.ndarray, test: np.ndarray, sizes: Sizes, rng: Generator, dealer: Callable
 ) -> Split:
     """Set `data.validation` of the trials in the mask `rest` aside."""
     pool = np.flatnonzero(rest)
-    part = dealer(info[pool], [1 - data.validation, data.validation], rng)
+    part = dealer(info[pool], [1 - sizes.validation, sizes.validation], rng)
     return Split(name, pool[part == 0], pool[part == 1], np.flatnonzero(test))
 
 
 def hold_out(dealer: Callable) -> Protocol:
-    def protocol(info: np.recarray, data: "Data", rng: Generator) -> Iterator[Split]:
-        shares = [(1 - TEST_SHARE) * (1 - data.validation), (1 - TEST_SHARE) * data.validation, TEST_SHARE]
+    def protocol(info: np.recarray, sizes: Sizes, rng: Generator) -> Iterator[Split]:
+        shares = [(1 - TEST_SHARE) * (1 - sizes.validation), (1 - TEST_SHARE) * sizes.validation, TEST_SHARE]
         part = dealer(info, shares, rng)
         split = Split("test", *(np.flatnonzero(part == number) for number in range(3)))
-        for indices in split[1:] if data.validation else (split.train, split.test):
+        for indices in split[1:] if sizes.validation else (split.train, split.test):
             if not len(indices) or has_both_classes(info.is_fall) != has_both_classes(info.is_fall[indices]):
                 raise FalldlError(
                     "There are too few subjects or trials for training, validation and test to each hold falls "
@@ -96,21 +101,21 @@ def hold_out(dealer: Callable) -> Protocol:
 
 
 def k_fold(dealer: Callable) -> Protocol:
-    def protocol(info: np.recarray, data: "Data", rng: Generator) -> Iterator[Split]:
-        part = dealer(info, [1 / data.folds] * data.folds, rng)
+    def protocol(info: np.recarray, sizes: Sizes, rng: Generator) -> Iterator[Split]:
+        part = dealer(info, [1 / sizes.folds] * sizes.folds, rng)
         for fold in np.unique(part):
-            yield carve(str(fold + 1), info, part != fold, part == fold, data, rng, dealer)
+            yield carve(str(fold + 1), info, part != fold, part == fold, sizes, rng, dealer)
 
     return protocol
 
 
-def leave_one_subject_out(info: np.recarray, data: "Data", rng: Generator) -> Iterator[Split]:
+def leave_one_subject_out(info: np.recarray, sizes: Sizes, rng: Generator) -> Iterator[Split]:
     for person in np.unique(info.person):
-        yield carve(person, info, info.person != person, info.person == person, data, rng, by_person)
+        yield carve(person, info, info.person != person, info.person == person, sizes, rng, by_person)
 
 
-def no_test(info: np.recarray, data: "Data", rng: Generator) -> Iterator[Split]:
-    yield carve("all", info, np.ones(len(info), bool), np.zeros(len(info), bool), data, rng, by_person)
+def no_test(info: np.recarray, sizes: Sizes, rng: Generator) -> Iterator[Split]:
+    yield carve("all", info, np.ones(len(info), bool), np.zeros(len(info), bool), sizes, rng, by_person)
 
 
 SPLITS = Registry[Protocol](

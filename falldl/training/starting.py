@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.windows import Windows
-from falldl.models.network import Classifier, Network
+from falldl.models.networks.network import Classifier, Network
 from falldl.training.folds import Fold
 
 SETTLING_WINDOWS = 512

@@ -7,21 +7,25 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from falldl.common.errors import FalldlError, first_line
 from falldl.datasets.windows import Windows, join
 from falldl.models.detector import Detector, Parts
-from falldl.models.network import Network
+from falldl.models.networks.network import Network
 from falldl.models.registry import build
 from falldl.runtime.events import ensure_alarms, threshold_for_budget
+from falldl.training.averaging import Averaging
 from falldl.training.checkpoints import SafeCheckpoints, check_belongs, epochs_in, read_checkpoint
 from falldl.training.config import Config
 from falldl.training.datamodule import WindowDataModule
@@ -43,6 +47,8 @@ class Session:
         start: A model whose weights a new fit starts from.
         origin: What the fit trains on. It is kept in the checkpoint, so that nothing else goes on from there.
         history: The figures of every epoch so far.
+        loggers: Lightning's, for the figures.
+        callbacks: The user's own.
     """
 
     on_epoch: Callable[[Network, Epoch], None] = lambda network, epoch: None
@@ -51,6 +57,8 @@ class Session:
     start: Start | None = None
     origin: dict[str, Any] = field(default_factory=dict)
     history: list[Epoch] = field(default_factory=list)
+    loggers: list[Logger] = field(default_factory=list)
+    callbacks: list[Callback] = field(default_factory=list)
 
 
 def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> Detector:
@@ -58,25 +66,34 @@ def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> 
     torch.manual_seed(config.seed_everything)
     detector = build(config.model, fold.train.spec)
     detector.trigger = config.trigger.build()
-    watched, leaks = session or Session(), config.data.leaks
 
     def optimise(network: Network, train: Windows, validation: Windows) -> None:
-        train_network(network, train, validation, config, watched if network is detector else Session())
+        train_network(network, train, validation, config, session if session and network is detector else Session())
 
-    deciding = fold.test if "threshold" in leaks else fold.validation
-    scaling = join([fold.train, fold.validation, fold.test]) if "scaler" in leaks else None
-    parts = Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything)
+    parts = replace(parts_of(config, fold), optimise=optimise)
     if config.data.drawn_windows and not isinstance(detector, Network):
         fit_on_draws(detector, parts, config)
     else:
         detector.fit(parts)
+    settle_threshold(detector, fold, parts.deciding)
+    return detector
+
+
+def parts_of(config: Config, fold: Fold) -> Parts:
+    leaks = config.data.leaks
+    deciding = fold.test if "threshold" in leaks else fold.validation
+    scaling = join([fold.train, fold.validation, fold.test]) if "scaler" in leaks else None
+    optimise = partial(train_network, config=config, session=Session())
+    return Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything)
+
+
+def settle_threshold(detector: Detector, fold: Fold, deciding: Windows) -> None:
     if detector.settings.threshold == "false_alarms":
         budget = detector.settings.false_alarms_per_hour
         detector.threshold = threshold_for_budget(detector, recordings_of(fold.validation), budget)
     if isinstance(detector.settings.threshold, str):
         detector.caveats = ensure_alarms(detector, deciding if deciding.is_fall.any() else fold.train)
     detector.threshold = float(np.float32(detector.threshold))  # so that it decides alike in any precision
-    return detector
 
 
 def fit_on_draws(detector: Detector, parts: Parts, config: Config) -> None:
@@ -90,7 +107,6 @@ def fit_on_draws(detector: Detector, parts: Parts, config: Config) -> None:
 
 def train_network(network: Network, train: Windows, validation: Windows, config: Config, session: Session) -> None:
     data = WindowDataModule(train, validation, config.data, config.seed_everything)
-    network.fall_share = data.fall_share
     epochs = Epochs(config, session)
     if session.resume:
         checkpoint = read_checkpoint(session.resume)
@@ -98,25 +114,8 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
         data.first_epoch = epochs_in(checkpoint)
     elif session.start:
         session.start.load_into(network, train)
-    # A lone process must not take a batch system's variables for those of a distributed fit.
-    environment = [] if config.trainer.is_distributed else [LightningEnvironment()]
     with quiet_lightning():
-        try:
-            trainer = Trainer(
-                **config.trainer.model_dump(exclude={"patience", "keep", "enable_progress_bar", "limit_train_batches"}),
-                limit_train_batches=whole_batches(config, data),
-                callbacks=[epochs],
-                plugins=[SafeCheckpoints(), *environment],
-                limit_val_batches=None if len(validation) else 0,
-                num_sanity_val_steps=0,
-                use_distributed_sampler=False,
-                logger=False,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
-                enable_model_summary=False,
-            )
-        except (MisconfigurationException, ValueError) as error:
-            raise FalldlError(f"The trainer section cannot be used here: {first_line(error)}") from error
+        trainer = make_trainer(config, data, session, epochs)
         try:
             trainer.fit(network, data, ckpt_path=session.resume, weights_only=True)
         except SystemExit:
@@ -125,6 +124,28 @@ def train_network(network: Network, train: Windows, validation: Windows, config:
             raise
     if epochs.best_weights and config.trainer.keep == "best":
         network.load_state_dict(epochs.best_weights)
+
+
+def make_trainer(config: Config, data: WindowDataModule, session: Session, epochs: Callback) -> Trainer:
+    callbacks = [epochs, *session.callbacks, *([Averaging()] if config.trainer.keep == "average" else [])]
+    # A lone process must not take a batch system's variables for those of a distributed fit.
+    environment = [] if config.trainer.is_distributed else [LightningEnvironment()]
+    try:
+        return Trainer(
+            **config.trainer.for_lightning(),
+            limit_train_batches=whole_batches(config, data),
+            callbacks=callbacks,
+            plugins=[SafeCheckpoints(), *environment],
+            limit_val_batches=None if len(data.validation) else 0,
+            num_sanity_val_steps=0,
+            logger=session.loggers or False,
+            default_root_dir=session.checkpoint.parent if session.checkpoint else None,
+            enable_checkpointing=any(isinstance(callback, Checkpoint) for callback in callbacks),
+            enable_progress_bar=any(isinstance(callback, ProgressBar) for callback in callbacks),
+            enable_model_summary=False,
+        )
+    except (MisconfigurationException, ValueError) as error:
+        raise FalldlError(f"The trainer section cannot be used here: {first_line(error)}") from error
 
 
 def whole_batches(config: Config, data: WindowDataModule) -> int | float | None:
@@ -147,7 +168,7 @@ class Epochs(Callback):
         return len(losses) - 1 - int(np.argmin(losses)) if min(losses, default=math.inf) < math.inf else 0
 
     def on_train_start(self, trainer: Trainer, network: Any) -> None:
-        trainer.should_stop = self.epochs_since_best() >= (self.config.trainer.patience or math.inf)
+        trainer.should_stop |= self.epochs_since_best() >= (self.config.trainer.patience or math.inf)
 
     def on_train_epoch_start(self, trainer: Trainer, network: Any) -> None:
         seed = np.random.SeedSequence([self.config.seed_everything, trainer.current_epoch, trainer.global_rank])

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+from tests.helpers import posix_only
+
 # Large results keep the workers writing most of the time, which is when killing one can block its reader for ever.
 INTERRUPTED_50_TIMES = """
 import multiprocessing, os, random, signal, threading
@@ -20,6 +22,7 @@ for _ in range(50):
 """
 
 
+@posix_only
 def test_every_interrupt_ends_the_workers():
     done = subprocess.run([sys.executable, "-c", INTERRUPTED_50_TIMES], capture_output=True, text=True, timeout=300)
     assert (done.stdout.split(), done.stderr) == (["0"] * 50, "")

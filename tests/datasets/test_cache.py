@@ -1,7 +1,5 @@
 import os
-import resource
 import shutil
-import signal
 import tarfile
 import zipfile
 
@@ -12,7 +10,16 @@ import pytest
 import falldl
 from falldl.datasets.cache import cache_path
 from tests.datasets import layouts
-from tests.helpers import small_recordings, start, wait_until, wobble, write
+from tests.helpers import (
+    interrupt,
+    interruptions,
+    posix_only,
+    small_recordings,
+    start,
+    wait_until,
+    wobble,
+    write,
+)
 
 
 @pytest.fixture
@@ -97,7 +104,7 @@ def test_two_processes_prepare_one_dataset(raw, data):
     assert len(falldl.load_dataset("sisfall")) == 5
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@interruptions
 def test_an_interrupted_prepare_leaves_the_old_cache(how, raw, data):
     before = falldl.prepare("sisfall").content_hash
     text = layouts.sisfall_text(wobble(2000))
@@ -105,14 +112,17 @@ def test_an_interrupted_prepare_leaves_the_old_cache(how, raw, data):
         write(raw / f"SA03/D05_SA03_R{number}.txt", f"{number},0,256,0,0,0,0,0,0;\n{text}")
     process = start("prepare", "sisfall")
     wait_until(lambda: list(data.glob("cache/.*.partial")), process)
-    process.send_signal(how)
+    interrupt(process, how)
     assert "Traceback" not in process.communicate()[1] and process.returncode != 0
     with h5py.File(cache_path("sisfall")) as file:
         assert file.attrs["content_hash"] == before
     assert len(falldl.prepare("sisfall")) == 605 and not list(data.glob("cache/.*.partial"))
 
 
+@posix_only
 def test_a_full_disk_gives_one_message_and_no_cache(data):
+    import resource
+
     process = start(
         "prepare", "simulated", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
     )
@@ -121,6 +131,7 @@ def test_a_full_disk_gives_one_message_and_no_cache(data):
     assert not list(data.glob("cache/*.h5*")) + list(data.glob("cache/.*.partial"))
 
 
+@posix_only
 def test_an_unwritable_folder_gives_a_message(tmp_path, monkeypatch, cli):
     if os.geteuid() == 0:  # root may write anywhere, but not below a file
         root = write(tmp_path / "file", "") / "data"

@@ -3,6 +3,7 @@ import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -21,6 +22,10 @@ def served(data, tmp_path, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             reply["requests"] += 1
+            if reply.get("refused", {}).get(self.path):
+                reply["refused"][self.path] -= 1
+                self.send_error(503)
+                return
             self.send_response(200)
             self.send_header("Content-Length", str(len(reply["body"])))
             self.end_headers()
@@ -33,6 +38,7 @@ def served(data, tmp_path, monkeypatch):
     )
     monkeypatch.setitem(READERS.entries, "sisfall", replace(READERS["sisfall"], download=download))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda seconds: None))
     yield reply
     server.shutdown()
     server.server_close()
@@ -50,6 +56,16 @@ def test_a_cut_off_download_is_not_trusted_next_time(served, cli, data):
     assert not (data / "raw/sisfall").exists()
     served["cut"] = None
     assert cli("prepare", "sisfall", "--download")["positions"]["waist"]["falls"] == 1
+
+
+def test_a_download_retries_and_keeps_the_files_that_have_arrived(served, cli, monkeypatch):
+    reader = READERS["sisfall"]
+    urls = (*reader.download.urls, reader.download.urls[0].replace("a.zip", "b.zip"))
+    monkeypatch.setitem(READERS.entries, "sisfall", replace(reader, download=reader.download._replace(urls=urls)))
+    served["refused"] = {"/a.zip": 2, "/b.zip": 3}
+    assert "failed 3 times" in cli("prepare", "sisfall", "--download", code=2) and served["requests"] == 6
+    assert cli("prepare", "sisfall", "--download")["positions"]["waist"]["recordings"] == 5
+    assert served["requests"] == 7
 
 
 def test_a_wrong_download_is_refused(served, cli, data, tmp_path):

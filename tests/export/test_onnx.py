@@ -1,17 +1,15 @@
 import json
-import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import onnx
-import pytest
 
 import falldl
 from falldl.runtime.model import BUILTIN
 from tests.firmware.helpers import needs_cc
-from tests.helpers import start, table, trial, wait_until, write
+from tests.helpers import interrupt, interruptions, start, table, trial, wait_until, write
 
 EXAMPLES = Path(__file__).parents[2] / "export"
 
@@ -43,12 +41,12 @@ def test_exporting_another_model_leaves_no_old_onnx_file(fitted, tmp_path):
     assert sorted(path.name for path in tmp_path.glob("[!.]*.*")) == ["export.json", "model.onnx"]
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@interruptions
 def test_an_interrupted_export_can_be_repeated(how, fitted, cli, tmp_path):
     command = ("export", fitted().path, "--out", tmp_path / "out", "--max-drop", 1)
     process = start(*command)
     wait_until((tmp_path / "out").exists, process)
-    process.send_signal(how)
+    interrupt(process, how)
     process.communicate()
     assert cli(*command)["int8"]["gmean"] > 0.7 and not list(tmp_path.glob("out/.*.partial"))
 

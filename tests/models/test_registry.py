@@ -6,6 +6,8 @@ import torch
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from sklearn.neighbors import KNeighborsClassifier, LocalOutlierFactor
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 import falldl
 from falldl.models.registry import MODELS, build
@@ -15,6 +17,7 @@ from tests.helpers import FAST
 RNG = np.random.default_rng(0)
 VECTORS, QUERIES = RNG.normal(size=(2, 150, 5)).astype(np.float32).astype(float)
 IS_FALL = VECTORS[:, 0] * VECTORS[:, 1] + RNG.normal(0, 0.3, 150) > 0.2
+FEATURES = ["twelve", "selected", "statistical", "posture", "motion", "raw"]
 SPEC = falldl.WindowSpec(1, 25)
 
 
@@ -36,11 +39,37 @@ def test_a_model_learns_reloads_and_exports(name, fitted, tmp_path):
     assert exported.metadata.macs > 0
 
 
-@pytest.mark.parametrize("features", ["twelve", "selected", "statistical", "posture", "motion", "raw"])
+@pytest.mark.parametrize("features", FEATURES)
 def test_every_feature_set_runs_inside_the_graph(features, fitted, tmp_path):
     run = fitted(model="autoencoder", model__features=features, trainer__max_epochs=2)
     result = falldl.export_model(run.path, tmp_path, max_drop=1)
     assert result["fp32"]["auc"] == pytest.approx(result["torch"]["auc"], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"model": name, "data__half_width_s": 2.5} for name in MODELS.names() if not MODELS[name].not_exportable]
+    + [{"model": "autoencoder", "model__features": name, "trainer__max_epochs": 2} for name in FEATURES],
+    ids=lambda changes: changes.get("model__features", changes["model"]),
+)
+def test_a_model_makes_no_tensor_on_the_cpu(changes, fitted):
+    detector = falldl.load_model(fitted(**changes).path)
+    depths = {part: part.depth for part in detector.modules() if hasattr(part, "depth")}
+    detector.to("meta")
+    for trees, depth in depths.items():
+        trees.depth = depth  # a loop's length needs a value, which only the meta device lacks
+    with OnOneDevice():
+        scores = detector(torch.empty(4, *detector.spec.shape, device="meta"))
+    assert scores.is_meta and scores.shape == (4,)
+
+
+class OnOneDevice(TorchDispatchMode):
+    """As strict as a GPU: some of the meta device's own operations let a CPU tensor pass."""
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        devices = {arg.device for arg in tree_leaves(args) if isinstance(arg, torch.Tensor) and arg.ndim}
+        assert len(devices) <= 1 or "index" in str(operation), operation
+        return operation(*args, **kwargs or {})
 
 
 def fit_vectors(**settings):

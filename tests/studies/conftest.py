@@ -19,6 +19,7 @@ def cluster(tmp_path):
         ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
     )
     commands = [["scheduler", "--port", str(port)], *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2]
+    (tmp_path / "data").mkdir()  # as in a checkout, where the folder is there and the caches are not
     environment = {key: value for key, value in os.environ.items() if key != "FALLDL_DATA"}
     processes = [
         subprocess.Popen(

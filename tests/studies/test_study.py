@@ -1,5 +1,4 @@
 import os
-import signal
 import threading
 from dataclasses import replace
 
@@ -15,7 +14,17 @@ from falldl.datasets.reader import Log
 from falldl.studies.cell import Outcome
 from falldl.studies.statistics import compare
 from falldl.studies.workers import Workers
-from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
+from tests.helpers import (
+    FAST,
+    KILLED,
+    interrupt,
+    interruptions,
+    read_csv,
+    small_recordings,
+    start,
+    wait_until,
+    write,
+)
 
 STUDY = {
     "grid": {"seed_everything": [0, 1], "data.half_width_s": [1, 2]},
@@ -55,12 +64,12 @@ def test_a_study_is_stored_by_settings_and_the_same_in_parallel(recipe, cli, tmp
     assert scores(cli("study", "--config", recipe(), "--out", tmp_path / "b", "--jobs", 2)) == scores(first)
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@interruptions
 def test_an_interrupted_study_keeps_its_cells(how, recipe, cli, tmp_path):
     command = ("study", "--config", recipe(), "--out", tmp_path / "a", "--jobs", 2)
     process = start(*command)
     wait_until(lambda: list(tmp_path.glob("a/cells/*.npz")), process)
-    process.send_signal(how)
+    interrupt(process, how)
     assert "Traceback" not in process.communicate()[1]  # which returns only once the workers have gone too
     kept = len(list(tmp_path.glob("a/cells/*.npz")))
     assert 0 < kept < 8 and cli(*command)["computed"] == 8 - kept
@@ -78,7 +87,7 @@ def test_dask_gives_the_same_results_and_a_killed_worker_loses_no_cell(recipe, c
     killer.join()
     assert (
         scores(far) == scores(cli("study", "--config", recipe(), "--out", tmp_path / "near"))
-        and workers[0].wait() == -9
+        and workers[0].wait() == KILLED
     )
     assert (
         cli("tune", "--config", recipe({}), "--out", tmp_path / "sweep", "--trials", 2, "--scheduler", address)[

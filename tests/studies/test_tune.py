@@ -1,4 +1,3 @@
-import signal
 from dataclasses import replace
 
 import optuna
@@ -11,7 +10,7 @@ from falldl.models.registry import MODELS
 from falldl.studies.tuning.trial import BehindTheMedian
 from falldl.training import folds, sources
 from falldl.training.config import load_config
-from tests.helpers import FAST, read_csv, small_recordings, start, wait_until, write
+from tests.helpers import FAST, interrupt, interruptions, read_csv, small_recordings, start, wait_until, write
 
 
 @pytest.fixture
@@ -54,11 +53,11 @@ def test_test_subjects_do_not_steer_the_search(data, command, cli, tmp_path):
     assert first["best"] == second["best"] and first["test"] != second["test"]
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@interruptions
 def test_an_interrupted_sweep_goes_on(how, command, cli, tmp_path):
     journal, process = tmp_path / "sweep/journal.log", start(*command(6), "--jobs", 2)
     wait_until(lambda: journal.exists() and b'"score"' in journal.read_bytes(), process)
-    process.send_signal(how)
+    interrupt(process, how)
     process.communicate()
     write(journal, (before := journal.read_bytes()) + b'{"op_code": 5, "work')
     assert cli(*command(6))["trials"] == 6 and journal.read_bytes().startswith(before[: before.rfind(b"\n")])
@@ -116,3 +115,11 @@ def test_a_trial_is_pruned_on_its_present_score_and_not_its_best():
 @pytest.mark.parametrize("model", ["forest", "gmm"])
 def test_a_budget_of_macs_binds_models_without_a_matrix_product(model, command, cli):
     assert "over budget" in cli(*command(1, max_macs=20), "--model", model, code=2)
+
+
+def test_a_sweep_needs_no_symbolic_links(command, cli, monkeypatch):
+    def refuse(*given, **options):
+        raise PermissionError("as on exFAT")
+
+    monkeypatch.setattr("os.symlink", refuse)
+    assert cli(*command(1))["states"]["complete"] == 1

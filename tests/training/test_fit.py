@@ -1,7 +1,6 @@
 import json
 import os
 import shutil
-import signal
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,19 @@ import pytest
 import torch
 
 import falldl
-from tests.helpers import FAST, read_csv, same_weights, small_recordings, start, wait_until, write
+from tests.helpers import (
+    FAST,
+    KILLED,
+    interrupt,
+    interruptions,
+    on_loopback,
+    read_csv,
+    same_weights,
+    small_recordings,
+    start,
+    wait_until,
+    write,
+)
 
 
 def test_the_run_folder(pictures, tmp_path):
@@ -52,7 +63,7 @@ def test_nothing_is_overwritten_unless_asked(recipe, cli, tmp_path):
     assert "config.yaml of something else" in cli(*command, tmp_path, "--overwrite", code=2)
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@interruptions
 def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli, tmp_path):
     command = (
         "fit",
@@ -67,8 +78,8 @@ def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli
     )
     process = start(*command)
     wait_until((tmp_path / "run/last.ckpt").exists, process)
-    process.send_signal(how)
-    assert "Traceback" not in process.communicate()[1] and process.returncode in (-9, 130)
+    interrupt(process, how)
+    assert "Traceback" not in process.communicate()[1] and process.returncode == (130 if how == "ctrl_c" else KILLED)
     assert "Repeat its `falldl fit` command" in cli("test", tmp_path / "run", code=2)
     assert "unfinished run with other settings" in cli(*command, "--model.lr", 0.1, code=2)
     cli(*command)
@@ -76,7 +87,6 @@ def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli
 
 
 def test_ddp_counts_each_window_once_and_one_process_writes(recipe, tmp_path):
-    loopback = {"GLOO_SOCKET_IFNAME": "lo", "MASTER_ADDR": "127.0.0.1"}
     options = (
         "--trainer.devices",
         2,
@@ -87,7 +97,7 @@ def test_ddp_counts_each_window_once_and_one_process_writes(recipe, tmp_path):
         "--data.dataset",
         "other",
     )
-    process = start("fit", "--config", recipe, "--out", tmp_path / "run", "--json", *options, env=os.environ | loopback)
+    process = start("fit", "--config", recipe, "--out", tmp_path / "run", "--json", *options, env=on_loopback())
     out, err = process.communicate()
     assert process.returncode == 0, err
     windows = sum(json.loads(out)["validation"][key] for key in ("tp", "fn", "tn", "fp"))

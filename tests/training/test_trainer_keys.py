@@ -28,6 +28,8 @@ CASES = [
     ({"limit_train_batches": 0.5}, 4),
     ({"limit_train_batches": 1.0}, 8),
     ({"limit_train_batches": 1, "accumulate_grad_batches": 4}, 2),
+    ({"keep": "average", "logger": "csv"}, 8),
+    ({"keep": "average", "max_steps": 1, "precision": "bf16-mixed"}, 1),
     ({"deterministic": True, "enable_progress_bar": False}, 8),
 ]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, device
 
 from falldl.signals.features.statistics import (
     STATISTICS,
@@ -28,20 +28,29 @@ def angle(a: Array, b: Array) -> Array:
     return 2 * array_namespace(a).atan(norm(a - b) / (norm(a + b) + TINY))
 
 
+def beside(signal: Array, constants: np.ndarray) -> Array:
+    """Put constants where a signal is: in its library, on its device."""
+    return array_namespace(signal).asarray(constants.astype(np.float32), dtype=signal.dtype, device=device(signal))
+
+
+def horizontal(windows: Array, up_axis: Array) -> Array:
+    return windows * (beside(windows, np.arange(3)) != up_axis)[:, None]
+
+
 def mean_autocorrelation(signal: Array) -> Array:
     """Average the autocorrelation over all lags, each divided by its own number of terms."""
     length = int(signal.shape[-1])
     lags = np.subtract.outer(np.arange(length), np.arange(length))
     weights = np.where(lags > 0, 1 / ((length - lags) * (length - 1)), 0)
     deviation = centred(signal)
-    weighted = deviation @ array_namespace(signal).asarray(weights, dtype=signal.dtype)
+    weighted = deviation @ beside(signal, weights)
     return (weighted * deviation).sum(-1) / (variance(signal) + TINY)
 
 
-def santoyo(letters: str) -> Callable[[Array, float, int], list[Array]]:
+def santoyo(letters: str) -> Callable[[Array, float, Array], list[Array]]:
     """Choose among the twelve features of Santoyo-Ramón 2021, Table 5."""
 
-    def features(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+    def features(windows: Array, rate_hz: float, up_axis: Array) -> list[Array]:
         magnitude = norm(windows)
         formulas: dict[str, Callable[[], Array]] = {
             "A": lambda: magnitude.mean(-1),
@@ -49,7 +58,7 @@ def santoyo(letters: str) -> Callable[[Array, float, int], list[Array]]:
             "C": lambda: STATISTICS["std"](magnitude),
             "D": lambda: angle(windows[..., 1:], windows[..., :-1]).mean(-1),
             "E": lambda: abs(steps(magnitude)).mean(-1),
-            "F": lambda: norm(windows[:, [axis for axis in range(3) if axis != up_axis]]).mean(-1),
+            "F": lambda: norm(horizontal(windows, up_axis)).mean(-1),
             "G": lambda: maximum(magnitude),
             "H": lambda: minimum(magnitude),
             "I": lambda: STATISTICS["skewness"](magnitude),
@@ -62,12 +71,12 @@ def santoyo(letters: str) -> Callable[[Array, float, int], list[Array]]:
     return features
 
 
-def ianvs(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+def ianvs(windows: Array, rate_hz: float, up_axis: Array) -> list[Array]:
     magnitude = norm(windows)
     return [STATISTICS[name](magnitude) for name in IANVS_STATISTICS] + histogram(magnitude, 10)
 
 
-def pool(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+def pool(windows: Array, rate_hz: float, up_axis: Array) -> list[Array]:
     """Compute every statistic of each axis and of the SMV: 64 candidates for selection."""
     signals = array_namespace(windows).concat([windows, norm(windows)[:, None]], axis=1)
     columns = [statistic(signals) for statistic in STATISTICS.values()]
@@ -88,7 +97,7 @@ def largest_turn(windows: Array, rate_hz: float) -> Array:
     return maximum(array_namespace(windows).stack([angle(before, after) for after in afterwards], axis=1))
 
 
-def posture(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+def posture(windows: Array, rate_hz: float, up_axis: Array) -> list[Array]:
     """Describe the change of posture, weighted by the violence of the impact, however the sensor is mounted.
 
     A new posture alone is lying down, and violence alone is a jump; their product is rare in ADLs.
@@ -107,7 +116,7 @@ def final_turn(windows: Array, rate_hz: float) -> Array:
     return angle(between(windows, rate_hz, -2.5, -1.5).mean(-1), between(windows, rate_hz, 1.5, 2.5).mean(-1))
 
 
-def motion(windows: Array, rate_hz: float, up_axis: int) -> list[Array]:
+def motion(windows: Array, rate_hz: float, up_axis: Array) -> list[Array]:
     """Describe the course of the SMV and of the posture around the peak, however the sensor is mounted."""
     magnitude, before = norm(windows), between(windows, rate_hz, -2.5, -1.5).mean(-1)
     columns = [STATISTICS[name](magnitude) for name in IANVS_STATISTICS] + posture(windows, rate_hz, up_axis)
@@ -127,5 +136,5 @@ FEATURE_SETS = {
 }
 
 
-def compute(name: str, windows: Array, rate_hz: float, up_axis: int) -> Array:
+def compute(name: str, windows: Array, rate_hz: float, up_axis: Array) -> Array:
     return array_namespace(windows).stack(FEATURE_SETS[name](windows, rate_hz, up_axis), axis=1)

@@ -15,9 +15,9 @@ from falldl.common.files import check_format, digest, read_json, working_in, wri
 from falldl.common.processes import Failure, check_jobs, in_processes
 from falldl.common.version import __version__
 from falldl.datasets.source import fingerprint
-from falldl.export.loading import load_model
 from falldl.files.hints import Hints
 from falldl.files.sensor_file import SensorFile
+from falldl.loading import load_model
 from falldl.reports.cohort import write_report
 from falldl.runtime.detection import Detection, confirmed
 from falldl.runtime.model import ExportedModel, Scorer

@@ -11,9 +11,10 @@ from falldl.common.recipes import override
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import load_dataset
 from falldl.datasets.registry import READERS
+from falldl.runtime.everyday import alike_positions, is_everyday
 from falldl.studies.plan import Cell, Study, label, plan
 from falldl.training.config import Config, Data
-from falldl.training.sources import alike_positions, at_hand, is_everyday, native_rate
+from falldl.training.sources import at_hand, native_rate
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution
-from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from falldl import metrics
 from falldl.common.errors import FalldlError, first_line
 from falldl.export.graph import calibration_windows, count_macs, quantise, to_onnx
 from falldl.models.detector import Detector
-from falldl.models.network import Classifier, Network
+from falldl.models.networks.network import Classifier, Network
 from falldl.models.registry import MODELS, build
 from falldl.studies.cell import check_same_data, pooled_scores, predict
 from falldl.studies.plan import in_one_process
@@ -66,7 +66,7 @@ class Sweep:
         try:
             return optuna.create_study(
                 study_name=self.name,
-                storage=self.storage if "://" in self.storage else JournalStorage(JournalFileBackend(self.storage)),
+                storage=self.storage if "://" in self.storage else journal(self.storage),
                 sampler=optuna.samplers.TPESampler(n_startup_trials=STARTUP_TRIALS, seed=seed % 2**32),
                 pruner=BehindTheMedian(),
                 directions=["maximize", "minimize"] if self.tune.cost else ["maximize"],
@@ -76,6 +76,11 @@ class Sweep:
             raise FalldlError(
                 f"Cannot open the sweep's storage ({first_line(error)}). Check --storage or --out."
             ) from error
+
+
+def journal(path: str) -> JournalStorage:
+    """Optuna's default lock is a symbolic link, which Windows and exFAT lack."""
+    return JournalStorage(JournalFileBackend(path, JournalFileOpenLock(path)))
 
 
 def run_trial(job: tuple[Sweep, int]) -> None:

@@ -1,5 +1,6 @@
 """The one-class autoencoder of Santoyo-Ramón, Casilari and Cano-García 2021, Table 3."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
@@ -10,7 +11,7 @@ from torch import Tensor, nn
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Parts, Rule, SearchSpace, keep
 from falldl.models.inputs import FeatureSet, Inputs
-from falldl.models.network import Network
+from falldl.models.networks.network import Network
 from falldl.signals.windows import WindowSpec
 
 TARGET_ACTIVITY = 0.05  # of a hidden unit; MATLAB's default, as the paper names none
@@ -50,32 +51,44 @@ class Autoencoder(Network):
         "model.features": ["bcdfgik", "twelve", "posture"],
     }
 
-    def __init__(self, settings: Any, spec: WindowSpec) -> None:
+    def __init__(self, settings: Any, spec: WindowSpec | Mapping[str, Any]) -> None:
         super().__init__(settings, spec)
-        self.inputs = Inputs(settings.features, spec)
+        self.inputs = Inputs(self.settings.features, self.spec)
 
-    def learn(self, parts: Parts) -> None:
+    def fit_scalers(self, parts: Parts) -> None:
         vectors = self.inputs.fit(parts.train.adls, parts)
         axis = None if self.settings.features == "raw" else 0
         self.net = AutoencoderNet(vectors.shape[1], self.settings.hidden)
         keep(self.net, low=vectors.min(axis), span=vectors.max(axis) - vectors.min(axis) + 1e-6)
+
+    def learn(self, parts: Parts) -> None:
+        self.fit_scalers(parts)
         parts.optimise(self, self.as_vectors(parts.train.adls), self.as_vectors(parts.validation.adls))
 
     def as_vectors(self, windows: Windows) -> Windows:
         """Compute the features once, not once an epoch."""
         return replace(windows, x=self.inputs(torch.from_numpy(windows.x)).numpy()) if len(windows) else windows
 
-    def restore(self, arrays: Any) -> None:
-        self.net = AutoencoderNet(len(arrays["net.decoder.bias"]), self.settings.hidden)
-        super().restore(arrays)
+    def make_room(self, tensors: Mapping[str, Tensor]) -> None:
+        if not hasattr(self, "net"):
+            self.net = AutoencoderNet(len(tensors["net.decoder.bias"]), self.settings.hidden)
+        super().make_room(tensors)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self.make_room(checkpoint["state_dict"])
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.net(self.inputs(windows))[0]
 
-    def loss(self, vectors: Tensor, is_fall: Tensor) -> Tensor:
+    def assess(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
+        """Take windows, or their vectors. Falls are scored, and count for nothing in the loss."""
+        vectors = self.inputs(windows) if windows.ndim == 3 else windows
         error, hidden = self.net(vectors)
-        activity, target = hidden.mean(0).clamp(1e-6, 1 - 1e-6), TARGET_ACTIVITY
+        share = ~is_fall / (~is_fall).sum().clamp(min=1)
+        activity, target = (share @ hidden).clamp(1e-6, 1 - 1e-6), TARGET_ACTIVITY
         divergence = target * torch.log(target / activity) + (1 - target) * torch.log((1 - target) / (1 - activity))
         weights = self.net.encoder.weight.square().sum() + self.net.decoder.weight.square().sum()
-        summed = error.mean() * vectors.shape[1]  # MATLAB sums over features, so the coefficients assume it
-        return summed + self.settings.l2 * weights / 2 + self.settings.sparsity * divergence.sum()
+        summed = (share * error).sum() * vectors.shape[1]  # MATLAB sums over features; the coefficients assume it
+        loss = summed + self.settings.l2 * weights / 2 + self.settings.sparsity * divergence.sum()
+        return loss * share.sum(), error.detach()

@@ -7,8 +7,8 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from falldl.models.classical.shallow import Kernel, KernelSum, Shallow, distances, kernel_options, nearest
 from falldl.models.detector import SearchSpace, keep
-from falldl.models.shallow import Kernel, KernelSum, Shallow, distances, kernel_options, nearest
 from falldl.signals.windows import WindowSpec
 
 

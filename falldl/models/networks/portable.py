@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from falldl.common.errors import FalldlError
 from falldl.common.settings import Fraction
 from falldl.models.detector import SearchSpace
-from falldl.models.network import Classifier
+from falldl.models.networks.network import Classifier
 
 EPSILON = 1e-4
 REFERENCE_S = 1.0

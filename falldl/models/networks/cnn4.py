@@ -7,7 +7,7 @@ from torch import nn
 
 from falldl.common.settings import Fraction
 from falldl.models.detector import SearchSpace
-from falldl.models.network import Classifier
+from falldl.models.networks.network import Classifier
 
 POOL = 5
 

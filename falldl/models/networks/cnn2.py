@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from falldl.common.settings import Fraction
 from falldl.models.detector import SearchSpace
-from falldl.models.network import Classifier
+from falldl.models.networks.network import Classifier
 
 
 class UnitRange(nn.Module):

@@ -8,8 +8,8 @@ from torch import nn
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.windows import Windows
-from falldl.models.abbate import Abbate, Stage
 from falldl.models.detector import Detector, Parts, SearchSpace, keep
+from falldl.models.machines.abbate import Abbate, Stage
 from falldl.signals.features import impact
 from falldl.signals.windows import WindowSpec, smv
 

@@ -8,8 +8,8 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from falldl.models.classical.shallow import Shallow
 from falldl.models.detector import SearchSpace, keep
-from falldl.models.shallow import Shallow
 
 
 class Trees(Shallow):

@@ -8,9 +8,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from falldl.models.detector import SearchSpace, keep
-from falldl.models.inputs import FeatureSet
-from falldl.models.shallow import (
+from falldl.models.classical.shallow import (
     Kernel,
     KernelSum,
     Metric,
@@ -19,6 +17,8 @@ from falldl.models.shallow import (
     kernel_options,
     nearest,
 )
+from falldl.models.detector import SearchSpace, keep
+from falldl.models.inputs import FeatureSet
 from falldl.signals.windows import WindowSpec
 
 

@@ -1,0 +1,1 @@
+"""Models on features, fitted in one go."""

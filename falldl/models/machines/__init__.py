@@ -1,0 +1,1 @@
+"""State machines that wait for an impact, and then classify it."""
