@@ -27,7 +27,7 @@ def to_onnx(detector: Detector, provenance: dict[str, Any]) -> onnx.ModelProto:
     if detector.not_exportable:
         raise FalldlError(f"This model has no ONNX form: {detector.not_exportable}. Use its run folder as the MODEL.")
     with io.BytesIO() as content, silence():
-        # The tracing exporter, chosen on purpose: its graphs are small, plain, and quantise cleanly.
+        # The tracing exporter: the newer one takes ten times as long, and cannot follow the trees' loop.
         torch.onnx.export(
             detector.cpu().eval(),
             (torch.rand(2, *detector.spec.shape),),

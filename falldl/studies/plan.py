@@ -122,8 +122,8 @@ def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
             grid, search = {key: values for key, values in grid.items() if not key.startswith("model.")}, {}
         grid, search = ({key: values for key, values in axes.items() if key not in pinned} for axes in (grid, search))
         for variant in combinations(grid):
-            config = Config.parse(override(override(base, variant), pinned))
-            config = in_one_process(config)
+            # In one step, or a pinned model would drop the grid's values together with the old model's.
+            config = in_one_process(Config.parse(override(base, variant | pinned)))
             config.changed(next(combinations(search)))  # a misspelt key fails now, not in a worker
             names = (model or config.model["name"], protocol or default_protocol(config))
             cells.append(Cell(config, *names, variant, study.model_copy(update={"search": search})))

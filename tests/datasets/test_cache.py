@@ -141,7 +141,7 @@ def test_an_unwritable_folder_gives_a_message(tmp_path, monkeypatch, cli):
     assert "choose a writable folder" in cli("prepare", "simulated", code=2)
 
 
-def test_the_list_and_the_audit(raw, cli, tmp_path):
+def test_the_list_and_the_audit(raw, pictures, cli, tmp_path):
     clipped = wobble(600).clip(-16, 16)
     clipped[100:103, 0] = 15.99
     write(raw / "SA02/F01_SA02_R01.txt", layouts.sisfall_text(clipped))

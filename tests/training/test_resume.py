@@ -9,8 +9,8 @@ import torch
 import falldl
 from falldl.models.registry import build
 from falldl.training.config import load_config
+from falldl.training.fit import open_start
 from falldl.training.folds import Folds
-from falldl.training.run import open_start
 from falldl.training.trainer import Session, fit_detector
 from tests.helpers import FAST, read_csv, small_recordings
 
@@ -69,8 +69,10 @@ def test_a_refused_checkpoint_leaves_its_folder_free(fitted, recipe, resume, cli
     assert cli("fit", "--config", recipe, "--out", tmp_path / "more", "--trainer.max_epochs", 1)["epochs"] == 1
 
 
-def test_a_resumed_fit_with_workers_and_mining_equals_an_unbroken_one(tmp_path):
-    config = load_config(FAST, {"trainer.max_epochs": 3, "data.mine": 0.4, "data.trigger_negatives": "all"})
+@pytest.mark.parametrize(("keep", "workers"), [("best", 1), ("average", 0)])
+def test_a_resumed_fit_with_workers_and_mining_equals_an_unbroken_one(keep, workers, tmp_path):
+    mining = {"data.mine": 0.4, "data.trigger_negatives": "all"}
+    config = load_config(FAST, {"trainer.max_epochs": 3, "trainer.keep": keep} | mining)
     fold, checkpoint = Folds(config)[0], tmp_path / "last.ckpt"
 
     def keep_the_first(network, epoch):
@@ -78,7 +80,7 @@ def test_a_resumed_fit_with_workers_and_mining_equals_an_unbroken_one(tmp_path):
             shutil.copy(checkpoint, tmp_path / "first.ckpt")
 
     unbroken = fit_detector(config, fold, Session(keep_the_first, checkpoint)).arrays()
-    resumed = fit_detector(config.changed({"data.num_workers": 1}), fold, Session(resume=tmp_path / "first.ckpt"))
+    resumed = fit_detector(config.changed({"data.num_workers": workers}), fold, Session(resume=tmp_path / "first.ckpt"))
     assert all(np.array_equal(unbroken[name], value) for name, value in resumed.arrays().items())
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
+from falldl.datasets.readers.counts import first_counts
 from falldl.datasets.readers.parsing import activities, look_up, numbers
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
@@ -35,7 +36,9 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
         raise FalldlError("it is cut off: its last row does not end in ';'")
     if np.frombuffer(content, np.uint8).max(initial=0) > ord(";") or b"." in content or b"\0" in content:
         raise FalldlError("it is damaged: it holds more than whole numbers")
-    counts = numbers(content, columns=9, keep=(0, 1, 2))
+    counts = first_counts(content, columns=9, wanted=3)
+    if counts is None:
+        counts = numbers(content, columns=9, keep=(0, 1, 2))
     subject = (match["folder"] or match["named"]).upper()
     if subject != match["named"].upper():
         file.repairs.append(f"named {match['named']}, but its folder says {subject}")

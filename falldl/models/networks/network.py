@@ -164,6 +164,7 @@ class Classifier(Network):
 
     class Settings(Network.Settings):
         class_weight: bool = True
+        label_smoothing: float = Field(0, ge=0, lt=0.5)  # how far each label moves towards the other
 
     def __init__(self, settings: Any, spec: WindowSpec | Mapping[str, Any]) -> None:
         super().__init__(settings, spec)
@@ -182,5 +183,6 @@ class Classifier(Network):
         logits = self.net(windows).flatten()
         share = self.fall_share if self.settings.class_weight else 0.5
         weight = torch.where(is_fall, 0.5 / share, 0.5 / (1 - share))
-        loss = nn.functional.binary_cross_entropy_with_logits(logits, is_fall.to(logits.dtype), weight)
+        target = torch.where(is_fall, 1 - self.settings.label_smoothing, self.settings.label_smoothing)
+        loss = nn.functional.binary_cross_entropy_with_logits(logits, target.to(logits.dtype), weight)
         return loss, logits.detach().sigmoid()

@@ -75,7 +75,8 @@ def run_cohort(paths: list[Path], out: Path, detector: Detector, jobs: int, conf
 def model_hash(detector: Detector, model: Scorer) -> str:
     if isinstance(model, ExportedModel):
         return hashlib.sha256(model.content).hexdigest()[:16]
-    return fingerprint([Path(detector.model).expanduser() / name for name in ("run.json", "weights.npz")])
+    path = Path(detector.model).expanduser()
+    return fingerprint([path / "run.json", path / "weights.npz"] if path.is_dir() else [path])
 
 
 def collect(files: list[Path], store: Store, detector: Detector, jobs: int) -> list[Result]:
