@@ -11,7 +11,7 @@ data:
   trigger_negatives: all
   even_padding: false  # cut_off does that job here, without cutting a quarter of the falls short
   balance: sources
-  mine: 0.5
+  mine: 0.3
   epoch_windows: 32768
   drawn_windows: 16384
   batch_size: 96
@@ -20,7 +20,7 @@ data:
     gain: 0.1
     offset_g: 0.05
     cut_off: 0.03
-    jolt: 0.3
+    jolt: 0.5
     upright: 0.15
     clip_g: [2, 4, 8, 16]
     warp: 0.1
@@ -30,11 +30,13 @@ data:
 model:
   name: portable
   width: 16
-  lr: 1e-2
+  lr: 1.5e-2
+  lr_floor: 0.3
   weight_decay: 0.05
+  label_smoothing: 0.02
 trainer:
   max_epochs: 5
-  keep: last
+  keep: average
 study:
   budget: 1.5
   test_only: [urfall, hapt, harlab]
@@ -42,7 +44,7 @@ study:
     builtin:
       grid: {seed_everything: [0, 1, 2]}
     cnn4:
-      model: {name: cnn4, lr: 1e-2, weight_decay: 0.05}
+      model: {name: cnn4, lr: 1.5e-2, lr_floor: 0.3, weight_decay: 0.05, label_smoothing: 0.02}
     forest:
       model: {name: forest, features: motion, max_depth: 16, max_features: 0.15}
     rule:
@@ -54,5 +56,5 @@ study:
       data.mine: 0
       data.epoch_windows: 8192
       data.batch_size: 128
-      model.width: 12
-      trainer.max_epochs: 40
+      model: {width: 12, lr: 1e-2, lr_floor: 0, label_smoothing: 0}
+      trainer: {max_epochs: 40, keep: last}

@@ -32,19 +32,21 @@ data:
 model:
   name: portable
   width: 16
-  lr: 1e-2
+  lr: 1.5e-2
+  lr_floor: 0.3
   weight_decay: 0.05
+  label_smoothing: 0.02
 trainer:
   max_epochs: 5
-  keep: last
+  keep: average
 study:
-  budget: 4
+  budget: 8
   test_only: [harlab]
   models:
     builtin-wrist:
       grid: {seed_everything: [0, 1, 2]}
     cnn4:
-      model: {name: cnn4, lr: 1e-2, weight_decay: 0.05}
+      model: {name: cnn4, lr: 1.5e-2, lr_floor: 0.3, weight_decay: 0.05, label_smoothing: 0.02}
     forest:
       model: {name: forest, features: motion, max_depth: 16, max_features: 0.15}
     rule:
@@ -57,5 +59,5 @@ study:
       data.test_position: []
       data.epoch_windows: 8192
       data.batch_size: 128
-      model.width: 12
-      trainer.max_epochs: 40
+      model: {width: 12, lr: 1e-2, lr_floor: 0, label_smoothing: 0}
+      trainer: {max_epochs: 40, keep: last}

@@ -10,7 +10,7 @@ data:
   validation: 0
   trigger_negatives: all
   balance: sources
-  mine: 0.5
+  mine: 0.3
   epoch_windows: 32768
   batch_size: 96
   augment:
@@ -18,7 +18,7 @@ data:
     gain: 0.1
     offset_g: 0.05
     cut_off: 0.03
-    jolt: 0.3
+    jolt: 0.5
     upright: 0.15
     clip_g: [2, 4, 8, 16]
     warp: 0.1
@@ -28,9 +28,11 @@ data:
 model:
   name: portable
   width: 16
-  lr: 1e-2
+  lr: 1.5e-2
+  lr_floor: 0.3
   weight_decay: 0.05
+  label_smoothing: 0.02
   threshold: 0.8
 trainer:
   max_epochs: 5
-  keep: last
+  keep: average
