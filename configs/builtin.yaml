@@ -34,6 +34,7 @@ model:
   lr_floor: 0.3
   weight_decay: 0.05
   label_smoothing: 0.02
+  threshold: 0.81  # the scorecard's, for the budget below
 trainer:
   max_epochs: 5
   keep: average
@@ -56,5 +57,5 @@ study:
       data.mine: 0
       data.epoch_windows: 8192
       data.batch_size: 128
-      model: {width: 12, lr: 1e-2, lr_floor: 0, label_smoothing: 0}
+      model: {width: 12, lr: 1e-2, lr_floor: 0, label_smoothing: 0, threshold: 0.5}
       trainer: {max_epochs: 40, keep: last}

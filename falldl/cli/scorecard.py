@@ -31,7 +31,7 @@ def show(result: dict[str, Any]) -> None:
     print_table(
         [
             {key: row[key] for key in ("dataset", "position", "falls")}
-            | {"caught": share(row), "hours": round(row["hours"], 1), "false alarms": round(row["false_alarms"], 1)}
+            | {"caught": share(row), "hours": f"{row['hours']:.1f}", "false alarms": f"{row['false_alarms']:.1f}"}
             | {"a day": f"{rate(row)}, counted apart" if row["part"] == "handling" else rate(row)}
             for row in result["datasets"]
             if row["model"] == result["summary"][0]["model"]

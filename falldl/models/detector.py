@@ -13,6 +13,7 @@ from falldl import metrics
 from falldl.common.errors import FalldlError
 from falldl.common.settings import Section
 from falldl.datasets.windows import Windows
+from falldl.models.memo import Memo
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 
@@ -36,6 +37,7 @@ class Parts:
         scaling: Only under a paper's leak: what scalers are fitted on in place of the training windows.
         optimise: Trains a LightningModule on training and validation windows.
         seed: For anything random.
+        memo: Features that other models of a study have computed already.
     """
 
     train: Windows
@@ -44,6 +46,7 @@ class Parts:
     scaling: Windows | None
     optimise: Callable[[Any, Windows, Windows], None]
     seed: int
+    memo: Memo
 
 
 class Detector(nn.Module):

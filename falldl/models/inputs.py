@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from falldl.common.errors import FalldlError
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Parts, keep
+from falldl.models.memo import Memo
 from falldl.models.selection import rank_and_cluster, uncorrelated
 from falldl.signals.features.sets import compute
 from falldl.signals.windows import WindowSpec
@@ -29,7 +30,7 @@ class Inputs(nn.Module):
 
     def __init__(self, features: FeatureSet, spec: WindowSpec) -> None:
         super().__init__()
-        self.features, self.spec = features, spec
+        self.features, self.spec, self.memo = features, spec, Memo()
         if spec.channels == "smv" and features not in ("raw", "statistical"):
             raise FalldlError(f"The features {features} need three axes. Set data.channels: xyz.")
 
@@ -38,13 +39,15 @@ class Inputs(nn.Module):
             return windows.flatten(1)
         if torch.jit.is_tracing() or not windows.is_cpu:
             return compute(self.features, windows, self.spec.rate_hz, self.up_axis)
-        return torch.from_numpy(compute(self.features, windows.numpy(), self.spec.rate_hz, self.up_axis.numpy()))
+        table = self.memo.call(compute, self.features, windows.numpy(), self.spec.rate_hz, self.up_axis.numpy())
+        return torch.from_numpy(table)
 
     def table(self, windows: Windows) -> np.ndarray:
         return torch.cat([self.unscaled(batch) for batch in torch.from_numpy(windows.x).split(256)]).numpy()
 
     def fit(self, train: Windows, parts: Parts) -> np.ndarray:
         """Fit on the windows that the model will train on, and return their vectors."""
+        self.memo = parts.memo
         keep(self, up_axis=np.abs(train.adls.x.mean(2)).mean(0).argmax())
         table = self.table(train)
         reference = table if parts.scaling is None else self.table(parts.scaling)
@@ -56,7 +59,7 @@ class Inputs(nn.Module):
             columns = uncorrelated(reference)
         elif self.features == "selected":
             labelled = parts.scaling or parts.train
-            columns = rank_and_cluster(self.table(labelled), labelled.is_fall, parts.seed)
+            columns = self.memo.call(rank_and_cluster, self.table(labelled), labelled.is_fall, parts.seed)
         std = reference[:, columns].std(0)
         keep(self, columns=columns, mean=reference[:, columns].mean(0), std=np.where(std > 1e-6, std, 1))
         return (table[:, columns] - self.mean.numpy()) / self.std.numpy()

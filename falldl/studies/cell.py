@@ -5,6 +5,7 @@ import json
 import time
 import zipfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ from falldl.common.errors import FalldlError
 from falldl.common.files import check_format, to_json, write_bytes
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector
+from falldl.models.memo import Memo
 from falldl.studies.plan import Cell, combinations
 from falldl.training.config import Config
-from falldl.training.folds import Folds
-from falldl.training.trainer import fit_detector
+from falldl.training.folds import Fold, Folds
+from falldl.training.trainer import Session, fit_detector
 
 FORMAT_VERSION = 1
+FEATURE_BATCHES = 2048  # of up to 256 vectors each
 TEXT_COLUMNS = ("dataset", "position", "person", "activity")
 
 
@@ -62,7 +65,7 @@ def run_cell(job: tuple[Cell, dict[str, str]]) -> Outcome:
     tables, notes, caveats = [], [], list(folds.caveats)
     for index in range(len(folds)):
         fold, chosen = folds[index], inner_search(cell, folds, index)
-        detector = fit_detector(cell.config.changed(chosen), fold)
+        detector = fit_sharing_features(cell.config.changed(chosen), fold)
         tables.append(predict(detector, fold.test, index))
         caveats += ["in some folds no fall reached the rule's threshold, so it was lowered"] * len(detector.caveats)
         validation = pooled_scores(predict(detector, fold.validation, index)) if len(fold.validation) else {}
@@ -70,6 +73,16 @@ def run_cell(job: tuple[Cell, dict[str, str]]) -> Outcome:
     about = {"folds": notes, "caveats": list(dict.fromkeys(caveats)), "seconds": time.monotonic() - started}
     about |= {"window": str(folds.spec), "positions": folds.positions}
     return Outcome(np.concatenate(tables).view(np.recarray), about)
+
+
+def fit_sharing_features(config: Config, fold: Fold) -> Detector:
+    return fit_detector(config, fold, Session(memo=workers_memo()))
+
+
+@cache
+def workers_memo() -> Memo:
+    """A grid of models asks for the same features again and again, so each worker keeps them between its cells."""
+    return Memo(FEATURE_BATCHES)
 
 
 def predict(detector: Detector, windows: Windows, fold: int) -> np.recarray:
@@ -103,7 +116,7 @@ def inner_search(cell: Cell, folds: Folds, index: int) -> dict[str, Any]:
 
     def quality(changes: dict[str, Any]) -> float:
         config: Config = cell.config.changed(changes)
-        tables = [predict(fit_detector(config, fold), fold.test, number) for number, fold in enumerate(inner)]
+        tables = [predict(fit_sharing_features(config, fold), fold.test, number) for number, fold in enumerate(inner)]
         return pooled_scores(np.concatenate(tables).view(np.recarray))[cell.study.metric] or 0
 
     return max(combinations(cell.study.search), key=quality)

@@ -22,6 +22,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from falldl.common.errors import FalldlError, first_line
 from falldl.datasets.windows import Windows, join
 from falldl.models.detector import Detector, Parts
+from falldl.models.memo import Memo
 from falldl.models.networks.network import Network
 from falldl.models.registry import build
 from falldl.runtime.events import ensure_alarms, threshold_for_budget
@@ -49,6 +50,7 @@ class Session:
         history: The figures of every epoch so far.
         loggers: Lightning's, for the figures.
         callbacks: The user's own.
+        memo: Features that other fits have computed already.
     """
 
     on_epoch: Callable[[Network, Epoch], None] = lambda network, epoch: None
@@ -59,6 +61,7 @@ class Session:
     history: list[Epoch] = field(default_factory=list)
     loggers: list[Logger] = field(default_factory=list)
     callbacks: list[Callback] = field(default_factory=list)
+    memo: Memo = field(default_factory=Memo)
 
 
 def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> Detector:
@@ -66,11 +69,12 @@ def fit_detector(config: Config, fold: Fold, session: Session | None = None) -> 
     torch.manual_seed(config.seed_everything)
     detector = build(config.model, fold.train.spec)
     detector.trigger = config.trigger.build()
+    watched = session or Session()
 
     def optimise(network: Network, train: Windows, validation: Windows) -> None:
-        train_network(network, train, validation, config, session if session and network is detector else Session())
+        train_network(network, train, validation, config, watched if network is detector else Session())
 
-    parts = replace(parts_of(config, fold), optimise=optimise)
+    parts = replace(parts_of(config, fold), optimise=optimise, memo=watched.memo)
     if config.data.drawn_windows and not isinstance(detector, Network):
         fit_on_draws(detector, parts, config)
     else:
@@ -84,7 +88,7 @@ def parts_of(config: Config, fold: Fold) -> Parts:
     deciding = fold.test if "threshold" in leaks else fold.validation
     scaling = join([fold.train, fold.validation, fold.test]) if "scaler" in leaks else None
     optimise = partial(train_network, config=config, session=Session())
-    return Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything)
+    return Parts(fold.train, fold.validation, deciding, scaling, optimise, config.seed_everything, Memo())
 
 
 def settle_threshold(detector: Detector, fold: Fold, deciding: Windows) -> None:

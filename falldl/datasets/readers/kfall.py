@@ -63,4 +63,5 @@ READER = Reader(
     credit="Yu, Jang and Xiong 2021",
     terms="registration; not to be passed on",
     how_to_get="Register at sites.google.com/view/kfalldataset, and put both of its zips in one folder",
+    tested_on="complete",
 )

@@ -37,6 +37,7 @@ READER = Reader(
     credit="the BMI lab, Hellenic Mediterranean University",
     terms="signed agreement; non-commercial; not to be passed on",
     how_to_get="Request it at bmi.hmu.gr/the-mobifall-and-mobiact-datasets-2",
+    tested_on="complete",
     cohort="mobi",
     version=2,
 )

@@ -64,7 +64,7 @@ def side_by_side(rows: list[Row], keys: tuple[str, ...], cell: Callable[[Row], A
     """Give each model a column."""
     table: dict[tuple[Any, ...], Row] = {}
     for row in rows:
-        named = {key: round(row[key], 1) if key == "hours" else row[key] for key in keys}
+        named = {key: f"{row[key]:.1f}" if key == "hours" else row[key] for key in keys}
         table.setdefault(tuple(named.values()), named)[row["model"]] = cell(row)
     return list(table.values())
 

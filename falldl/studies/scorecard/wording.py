@@ -25,7 +25,7 @@ def headline(row: Mapping[str, Any]) -> dict[str, Any]:
         "falls caught": spanned(row, "sensitivity", 3),
         "range over sets": "{worst_sensitivity:.2f} to {best_sensitivity:.2f}".format(**row) if row["falls"] else None,
         "false alarms a day": rate(row),
-        "rests on": "{falls:,} falls of {people_with_falls} people; {hours:.1f} h of {people}".format(**row),
-        "threshold": row["threshold"],
+        "rests on": "{falls:,} falls of {people_with_falls} people; {hours:.1f} h of {people} people".format(**row),
+        "threshold": f"{row['threshold']:.3g}",
         "seeds": row["seeds"],
     }
