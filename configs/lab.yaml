@@ -32,7 +32,7 @@ model:
   lr_floor: 0.3
   weight_decay: 0.05
   label_smoothing: 0.02
-  threshold: 0.8
+  threshold: 0.81
 trainer:
   max_epochs: 5
   keep: average
