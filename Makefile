@@ -5,14 +5,18 @@ else
 PYTHON ?= python3
 BIN := .venv/bin
 endif
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint builtin
+.PHONY: demo test test-slow lint builtin
 
 demo: .venv/installed
 	$(BIN)/falldl demo
 
 test: .venv/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/installed
+	$(PYTEST) -m slow
 
 lint: .venv/installed
 	$(BIN)/pip install -q -c constraints.txt -e ".[lint]"

@@ -1,6 +1,6 @@
 """What `personalize` does for wearers whom the model never saw.
 
-The portable network is trained on five subject folds. Each held-out wearer's ADLs are dealt into
+builtin.yaml is trained without their dataset. Each wearer's ADLs are dealt into
 five parts; four adapt the model, and the fifth and all their falls test it, in stream mode.
 """
 
@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from falldl.common.console import print_table, track
+from falldl.datasets.prepare import load_dataset
 from falldl.export.graph import calibration_windows, quantise, to_onnx
 from falldl.runtime import events
 from falldl.runtime.model import ExportedModel
@@ -17,10 +18,17 @@ from falldl.runtime.personal import personalize
 from falldl.runtime.stream import Scanner
 from falldl.training.config import load_config
 from falldl.training.folds import Folds
-from falldl.training.sources import recordings_of
 from falldl.training.trainer import fit_detector
 
 PARTS = 5
+
+
+def trained_without(name):
+    config = load_config("builtin.yaml")
+    config = config.changed({"data.dataset": [other for other in config.data.dataset if other != name]})
+    fold = Folds(config)[0]
+    graph = quantise(to_onnx(fit_detector(config, fold), {}), calibration_windows(fold.train))
+    return ExportedModel(graph.SerializeToString())
 
 
 def peaks(model, recordings):
@@ -49,25 +57,15 @@ def measure(model, own):
 
 for name in sys.argv[1:] or ("tfall", "fallalld"):
     position = "all" if name == "tfall" else "waist"
-    config = load_config(
-        "portable.yaml", {"data.dataset": name, "data.position": position, "data.split": "subject_kfold"}
-    )
-    folds, rows = Folds(config), []
-    for fold in track(folds, name, len(folds)):
-        model = ExportedModel(
-            quantise(to_onnx(fit_detector(config, fold), {}), calibration_windows(fold.train)).SerializeToString()
-        )
-        wearers = defaultdict(list)
-        for recording in recordings_of(fold.test):
-            wearers[f"{recording.subject} {recording.position}"].append(recording)
-        rows += [
-            {"wearer": who} | measure(model, own)
-            for who, own in wearers.items()
-            if sum(not r.activity.is_fall for r in own) >= 2 * PARTS
-        ]
+    model, wearers = trained_without(name), defaultdict(list)
+    for recording in load_dataset(name).recordings(["pocket", "bag"] if name == "tfall" else ["waist"]):
+        wearers[f"{recording.subject} {recording.position}"].append(recording)
+    enough = {who: own for who, own in wearers.items() if sum(not r.activity.is_fall for r in own) >= 2 * PARTS}
+    rows = [{"wearer": who} | measure(model, own) for who, own in track(enough.items(), name, len(enough))]
     print_table(sorted(rows, key=lambda row: row["wearer"]))
     # The filter's radius was chosen on the validation subjects of this split, so the rest are shown apart.
-    chosen_on = set(Folds(config.changed({"data.split": "none", "data.validation": 0.45}))[0].validation.info.subject)
+    split = {"data.dataset": name, "data.position": position, "data.split": "none", "data.validation": 0.45}
+    chosen_on = set(Folds(load_config("portable.yaml", split))[0].validation.info.subject)
     untouched = [row for row in rows if row["wearer"].split()[0] not in chosen_on]
     for group, members in (("all", rows), ("not used for the radius", untouched)):
         total = {key: sum(row[key] for row in members) for key in list(rows[0])[1:]}

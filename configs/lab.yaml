@@ -19,6 +19,7 @@ data:
     offset_g: 0.05
     cut_off: 0.03
     jolt: 0.5
+    knock: 0.1
     upright: 0.15
     clip_g: [2, 4, 8, 16]
     warp: 0.1

@@ -104,6 +104,7 @@ def run_command(line, monkeypatch):
             assert main(words[1 : words.index("<") if "<" in words else None] + lenient) == 0, line
 
 
+@pytest.mark.slow
 def test_the_commands_and_snippets_run(quick, monkeypatch):
     for name in ("fallalld", "umafall", "tfall", "wedafall", "urfall", "hapt", "motionsense", "selfback"):
         stand_in(name)
@@ -111,7 +112,7 @@ def test_the_commands_and_snippets_run(quick, monkeypatch):
     monkeypatch.setattr("falldl.cli.demo.run", lambda args: None)  # it has a test of its own, at full length
     monkeypatch.setattr(MODELS, "entries", dict(MODELS.entries))
     monkeypatch.setattr(READERS, "entries", dict(READERS.entries))
-    for page in PAGES:
+    for page in [page for page in PAGES if page.stem != "tutorial"]:  # which has a test of its own
         names = {}
         for language, code in BLOCK.findall(page.read_text()):
             if language == "sh":

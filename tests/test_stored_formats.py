@@ -55,3 +55,26 @@ def test_a_sweep_goes_on(stored, cli):
 
 def test_a_study_keeps_its_cell(stored, cli):
     assert cli("study", "--config", stored / "run/config.yaml", "--out", stored / "study")["computed"] == 0
+
+
+since_0_2 = pytest.mark.parametrize("stored", RELEASES[1:], ids=lambda path: path.name, indirect=True)
+
+
+@since_0_2
+def test_a_scorecard_keeps_its_fits(stored, cli):
+    before, config = read_csv(stored / "scorecard/summary.csv"), stored / "run_forest/config.yaml"
+    again = cli("scorecard", "--config", config, "--datasets", "tiny", "tiny2", "--out", stored / "scorecard")
+    assert again["computed"] == 0 and again["summary"][0]["sensitivity"] == float(before[0]["sensitivity"])
+
+
+@since_0_2
+def test_a_checkpoint_of_a_users_trainer_gives_its_scores(stored):
+    scores, found = json.loads((stored / "own.json").read_text()), falldl.evaluate(stored / "own.ckpt")
+    assert all(found[key] == pytest.approx(scores[key]) for key in ("tp", "fp", "auc"))
+
+
+@since_0_2
+def test_a_cohort_goes_on(stored, cli):
+    (before,) = read_csv(stored / "cohort/files.csv")
+    (again,) = cli("detect", stored / "recordings", "--rate", 10, "--out", stored / "cohort")["files"]
+    assert again["hours"] == float(before["hours"])

@@ -37,4 +37,4 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-      - run: make test PYTHON=python
+      - run: make test test-slow PYTHON=python

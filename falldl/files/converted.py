@@ -123,7 +123,11 @@ def from_array(item: Item, kind: str, array: np.ndarray) -> Item:
         raise FalldlError(
             f"its array has shape {array.shape}. Save one with a row for each sample, and x, y and z in columns"
         )
-    columns = [array[name] for name in names] if names else list(array if len(array) < array.shape[1] else array.T)
+    if names:
+        columns = [array[name] for name in names]
+    else:
+        samples_run_across = len(array) < array.shape[1]
+        columns = list(array if samples_run_across else array.T)
     if not 3 <= len(columns) <= MAX_COLUMNS or any(c.dtype.kind not in "iuf" or c.ndim > 1 for c in columns):
         raise FalldlError(f"its array is not 3 to {MAX_COLUMNS:,} columns of plain numbers. Save one that is")
 

@@ -66,8 +66,9 @@ ANY_MAGIC = re.compile(b"|".join([*READ.values(), *(magic for magic, _, _ in REF
 def identify(name: str, head: bytes) -> str:
     """Give a key of `READ`, or `text`."""
     has_magic = ANY_MAGIC.match(head)
-    if has_magic and (kind := next((kind for kind, magic in READ.items() if re.match(magic, head, re.S)), None)):
-        return kind
+    for kind, start in READ.items():
+        if has_magic and re.match(start, head, re.S):
+            return kind
     suffix = "." + name.rpartition(".")[2].lower()
     for what, (magic, suffixes, remedy) in REFUSED.items():
         if suffix in suffixes.split() or (has_magic and magic and re.match(magic, head, re.S)):

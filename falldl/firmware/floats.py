@@ -63,7 +63,8 @@ def stored(array: str, channels: int, length: int, buffer: Buffer | None = None,
 
 def elementwise(operator: str, operands: Sequence[Series]) -> Series:
     channels = max(len(operand.terms) for operand in operands)
-    terms = (apply(operator, *(operand.terms[c % len(operand.terms)] for operand in operands)) for c in range(channels))
+    by_channel = ([operand.terms[channel % len(operand.terms)] for operand in operands] for channel in range(channels))
+    terms = (apply(operator, *arguments) for arguments in by_channel)
     return Series(tuple(terms), max(operand.length for operand in operands), any(operand.flat for operand in operands))
 
 

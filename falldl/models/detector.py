@@ -112,7 +112,8 @@ class Detector(nn.Module):
 
     def size(self) -> int:
         """Count the parameters of a network, or the stored numbers of any other model."""
-        return sum(p.numel() for p in self.parameters()) or sum(b.numel() for b in self.buffers())
+        parameters = sum(parameter.numel() for parameter in self.parameters())
+        return parameters or sum(table.numel() for table in self.buffers())
 
     def steps(self) -> int:
         """Count a window's comparisons and products that are in no matrix product, for its cost in MACs."""

@@ -1,6 +1,7 @@
 """Recordings of everyday activity, and how often a model's trigger fires in them."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from falldl.datasets.cache import Dataset
 from falldl.datasets.registry import READERS
@@ -10,8 +11,8 @@ from falldl.runtime.stream import Scanner
 
 def alike_positions(positions: Sequence[str]) -> list[str]:
     """Add the positions that a sensor at these can learn from: the trunk and the pocket go together."""
-    groups = (group for group in BUILTINS.values() if set(group) & set(positions))
-    return list(dict.fromkeys([*positions, *(position for group in groups for position in group)]))
+    groups = [group for group in BUILTINS.values() if set(group) & set(positions)]
+    return list(dict.fromkeys(chain(positions, *groups)))
 
 
 def candidates_per_hour(datasets: Iterable[Dataset], positions: Sequence[str], model: Scorer) -> float | None:

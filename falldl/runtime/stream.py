@@ -1,6 +1,6 @@
 """From samples in chunks of any size to alarms. The alarms do not depend on the chunking."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,7 +127,7 @@ class Scanner:
             times, samples = times[good], samples[good]
         self.count_losses(times, len(good))
         peaks, self.pending = self.pending, []
-        return peaks + [peak for piece in self.regridder.push(times, samples) for peak in self.feed(*piece)]
+        return peaks + self.feed_all(self.regridder.push(times, samples))
 
     def follow_rate(self, rate_hz: float) -> None:
         """Put the timestamped samples that follow on a grid of another rate."""
@@ -158,6 +158,9 @@ class Scanner:
         self.gaps, self.gap_seconds = self.gaps + len(holes), self.gap_seconds + sum(holes)
         self.latest_good = good_times[-1]
 
+    def feed_all(self, pieces: Iterable[tuple[int, np.ndarray]]) -> list[Peak]:
+        return [peak for tick, samples in pieces for peak in self.feed(tick, samples)]
+
     def feed(self, tick: int, samples: np.ndarray) -> list[Peak]:
         if not len(samples):
             return []
@@ -177,7 +180,7 @@ class Scanner:
         return stretch.flush() if stretch else []
 
     def flush(self) -> list[Peak]:
-        return [peak for piece in self.regridder.flush() for peak in self.feed(*piece)] + self.end_stretch()
+        return self.feed_all(self.regridder.flush()) + self.end_stretch()
 
 
 class Stream:

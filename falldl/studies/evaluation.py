@@ -128,7 +128,8 @@ def stream_scores(model: Scorer, tested: TestSet) -> dict[str, Any]:
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
     if any(name in READERS and READERS[name].snippets for name in tested.datasets):
         tested.caveats.append("these recordings were cut around peaks, so false alarms per hour are overstated")
-    if unlabelled := sum(stop - start > LONG_TRIAL_S for one in replays for start, stop in one.fall_spans):
+    fall_seconds = [stop - start for one in replays for start, stop in one.fall_spans]
+    if unlabelled := sum(seconds > LONG_TRIAL_S for seconds in fall_seconds):
         tested.caveats.append(
             f"{unlabelled} fall trials last over {LONG_TRIAL_S} s without a labelled impact, "
             "so their other alarms are only stray ones, and their hours are not counted"

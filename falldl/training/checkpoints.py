@@ -51,7 +51,10 @@ def origin_of(path: Path, checkpoint: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_origin(path: Path, stored: dict[str, Any], own: dict[str, Any]) -> None:
-    if changed := differences(*({key: origin[key] for key in ("data_hashes", "window")} for origin in (stored, own))):
+    def cut_from(origin: dict[str, Any]) -> dict[str, Any]:
+        return {key: origin[key] for key in ("data_hashes", "window")}
+
+    if changed := differences(cut_from(stored), cut_from(own)):
         what = "windows" if stored["data_hashes"] == own["data_hashes"] else "data"
         raise FalldlError(f"{path} was trained on other {what}: {changed[:200]}. Restore that, {USE_INIT}.")
     if stored["split_hash"] != own["split_hash"]:

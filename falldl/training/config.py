@@ -32,6 +32,7 @@ class Augment(Section):
     reverse: Fraction = 0
     handle: Fraction = 0
     jolt: Fraction = 0
+    knock: Fraction = 0
     upright: Fraction = 0
     weaken: Fraction = 0
 

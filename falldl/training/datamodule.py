@@ -99,8 +99,10 @@ class WindowDataModule(LightningDataModule):
     def drawn(self, size: int, model: Detector | None = None) -> Windows:
         """Draw and vary windows once, as a network's batches are, for a model that is fitted in one go."""
         windows = self.train[self.order(size, 0, model)]
-        batches = zip(*(torch.from_numpy(part).split(self.data.batch_size) for part in (windows.x, windows.is_fall)))
-        x, is_fall = map(torch.cat, zip(*(self.varied(*batch) for batch in batches)))
+        x, is_fall = torch.from_numpy(windows.x), torch.from_numpy(windows.is_fall)
+        batches = zip(x.split(self.data.batch_size), is_fall.split(self.data.batch_size))
+        varied = [self.varied(*batch) for batch in batches]
+        x, is_fall = torch.cat([x for x, _ in varied]), torch.cat([is_fall for _, is_fall in varied])
         windows.info.is_fall[:] = is_fall.numpy()
         return replace(windows, x=x.numpy())
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from falldl.training.augment import read_at, rotations
 from falldl.training.config import Augment
 
+KINDS = ("soften", "reverse", "weaken", "handle", "upright", "jolt", "knock")
 CALM_G, HARD_G = 2.0, 3.0
 ACTIVE_G = 0.1  # the deviation of the SMV in the last third of a window
 POSTURE_S = 0.8  # a mean over this long follows the posture, and not the impact
@@ -19,7 +20,7 @@ POSTURE_S = 0.8  # a mean over this long follows the posture, and not the impact
 
 def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: float) -> tuple[Tensor, Tensor]:
     """Replace some windows of a batch by made-up ones, and relabel the decoys among them."""
-    if not any((settings.soften, settings.reverse, settings.weaken, settings.handle, settings.upright, settings.jolt)):
+    if not any(getattr(settings, kind) for kind in KINDS):
         return windows, is_fall
     windows, is_fall, magnitude = windows.clone(), is_fall.clone(), length(windows)[:, 0]
     peak, falls = magnitude.amax(1), windows[is_fall]
@@ -35,6 +36,7 @@ def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: flo
     replace(is_fall & (peak > HARD_G), settings.weaken, weakened)
     if windows.shape[1] == 3:
         replace(calm, settings.handle, lambda chosen: handled(chosen, rate_hz))
+        replace(calm, settings.knock, lambda chosen: knocked(chosen, rate_hz))
         replace(is_fall & (peak > HARD_G), settings.upright, kept_upright, as_fall=True)
         replace(active, settings.jolt if len(falls) else 0, lambda chosen: jolted(chosen, falls, rate_hz))
     return windows, is_fall
@@ -85,6 +87,15 @@ def handled(windows: Tensor, rate_hz: float) -> Tensor:
     phase = 2 * math.pi * (between(1.5, 7, windows) * seconds + between(0, 1, windows))
     swing = torch.randn(len(windows), 3, 2, device=windows.device) @ torch.stack([phase.sin(), phase.cos()], 1)
     return turning + (between(0.1, 1.2, windows) * burst)[:, None] * swing
+
+
+def knocked(windows: Tensor, rate_hz: float) -> Tensor:
+    """Strike a wearer who neither descends nor turns, as a door frame, a pothole or a faulty sample does."""
+    up = up_before(windows)
+    calmed = torch.lerp(up, windows, between(0, 1, windows)[:, None] ** 2)
+    pulse = between(1, 8, windows) * torch.exp(-((offsets(windows) / rate_hz / between(0.015, 0.08, windows)) ** 2))
+    heading = direction(up + between(0, 1.5, windows)[:, None] ** 2 * torch.randn_like(up))
+    return calmed + heading * pulse[:, None]
 
 
 def jolted(windows: Tensor, falls: Tensor, rate_hz: float) -> Tensor:

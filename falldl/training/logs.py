@@ -16,7 +16,10 @@ def make_loggers(named: str | bool | None, given: Loggers, run_folder: Path) -> 
     """As in Lightning, `given` may be one logger, several, True for CSV, or False for none."""
     if given is False:
         return []
-    own = [] if given is None or given is True else list(given) if isinstance(given, Iterable) else [given]
+    if given is None or given is True:
+        own = []
+    else:
+        own = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(logger, Logger) for logger in own):
         raise FalldlError('logger takes Lightning loggers. To name one, override {"trainer.logger": "csv"}.')
     if named == "tensorboard":

@@ -58,7 +58,8 @@ class Run:
         changed, split = self.changed_datasets(folds.data_hashes), read_json(self.path / "split.json")
         row_of = dict(zip(folds.windows.info.trial[folds.trials], folds.trials))
         try:
-            fold = folds.fold("test", *(np.array([row_of[trial] for trial in split[part]], int) for part in PARTS))
+            rows = {part: np.array([row_of[trial] for trial in split[part]], int) for part in PARTS}
+            fold = folds.fold("test", **rows)
         except (KeyError, TypeError) as error:
             if changed:
                 raise self.lost_split(changed[0], "some of its trials are gone") from error

@@ -49,7 +49,8 @@ def deal(groups: np.ndarray, strata: np.ndarray, shares: Sequence[float], rng: G
 def by_person(info: np.recarray, shares: Sequence[float], rng: Generator) -> np.ndarray:
     """Deal whole people: first those with falls and ADLs, then those with one class."""
     fell, moved = set(info.person[info.is_fall]), set(info.person[~info.is_fall])
-    kinds = [0 if p in fell and p in moved else 1 if p in fell else 2 for p in info.person]
+    kind_of = dict.fromkeys(moved, 2) | dict.fromkeys(fell, 1) | dict.fromkeys(fell & moved, 0)
+    kinds = [kind_of[person] for person in info.person]
     part = deal(info.person, np.array([f"{k}{d}" for k, d in zip(kinds, info.dataset)]), shares, rng)
     for side in (info.is_fall, ~info.is_fall):
         lend_to_parts_without(side, part, info.person, np.array(kinds), shares)

@@ -9,7 +9,7 @@ from falldl.runtime import events
 from falldl.runtime.stream import Scanner
 from falldl.signals.resample import resample
 from falldl.signals.trigger import Trigger
-from tests.helpers import trial
+from tests.helpers import trial, wobble
 
 MODEL = falldl.load_model("builtin")
 FALL, JOG = trial("fall_forward"), trial("jog")
@@ -143,3 +143,12 @@ def test_builtin_on_unseen_real_data(real):
     found = falldl.evaluate("builtin", "umafall", mode="stream")
     assert found["sensitivity"] >= 0.97 and found["specificity"] > 0.97 and found["delay_median_s"] <= 3
     assert not found["caveats"] and len(MODEL.content) < 40_000
+
+
+@pytest.mark.parametrize("name", ["builtin", "builtin-wrist"])
+@pytest.mark.parametrize("axis", [0, 2])
+def test_a_knock_is_no_fall(name, axis):
+    samples = wobble(1000)
+    samples[500:506, axis] += 7
+    stream = falldl.Stream(falldl.load_model(name), 100)
+    assert stream.push(samples) + stream.flush() == []

@@ -75,6 +75,7 @@ def test_an_interrupted_study_keeps_its_cells(how, recipe, cli, tmp_path):
     assert 0 < kept < 8 and cli(*command)["computed"] == 8 - kept
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_and_a_killed_worker_loses_no_cell(recipe, cluster, cli, tmp_path):
     address, workers = cluster
 

@@ -120,3 +120,13 @@ def test_weakened_falls_become_gestures_of_about_two_g():
     assert (
         weakened.any() and after[weakened].norm(dim=1).max() < 2.41 and torch.equal(after[~weakened], before[~weakened])
     )
+
+
+def test_a_knock_is_one_short_blow_without_a_turn():
+    torch.manual_seed(0)
+    before, is_fall = simulated("walk", "fall_forward")
+    after, labels = add_decoys(before, is_fall, Augment(knock=0.99), 25)
+    changed = (after != before).any(2).any(1)
+    assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[is_fall].any()
+    strength = after[changed].norm(dim=1)
+    assert strength[:, 62].median() > 3 and strength[:, :55].max() < 2 and final_turn(after[changed], 25).max() < 0.1

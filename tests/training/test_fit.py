@@ -86,6 +86,7 @@ def test_an_interrupted_fit_goes_on_to_the_same_weights(how, fitted, recipe, cli
     assert same_weights(tmp_path / "run", fitted(trainer__max_epochs=25, data__augment__gain=0.1).path)
 
 
+@pytest.mark.slow
 def test_ddp_counts_each_window_once_and_one_process_writes(recipe, tmp_path):
     options = (
         "--trainer.devices",

@@ -90,6 +90,7 @@ def test_what_cannot_work_is_refused(fitted, cli, tmp_path):
     assert "damaged" in cli("test", write(tmp_path / "a.ckpt", "text"), code=2)
 
 
+@pytest.mark.slow
 def test_ddp_with_lightnings_defaults_sees_every_window_once(tmp_path):
     command = [sys.executable, write(tmp_path / "train.py", TWO_PROCESSES), json.dumps(FAST)]
     done = subprocess.run(command, cwd=tmp_path, env=on_loopback(), capture_output=True, text=True)

@@ -30,7 +30,9 @@ class ActiGraph(Reading):
         self.log, self.text = log, decode(info.head(1 << 16))
         serial = re.search(r"^Serial Number: *(\w{3})", self.text, re.M)
         rate, scale = self.number("Sample Rate"), self.number("Acceleration Scale")
-        if not rate or not (scale := scale or SCALE_OF_SERIAL.get(serial[1] if serial else "")):
+        if serial and not scale:
+            scale = SCALE_OF_SERIAL.get(serial[1])
+        if not rate or not scale:
             raise FalldlError(
                 "its info.txt lacks the sample rate or the scale. Export the raw data as CSV with ActiLife"
             )

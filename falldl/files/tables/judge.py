@@ -52,7 +52,8 @@ class Judge:
             return triples[0]  # which the check of the units refuses, with their likely scale
         if len(rivals) == 1:
             return rivals[0]
-        options = " or ".join(",".join(str(column + 1) for column in axes.columns) for axes in (rivals or triples)[:3])
+        numbered = ([str(column + 1) for column in axes.columns] for axes in (rivals or triples)[:3])
+        options = " or ".join(map(",".join, numbered))
         raise FalldlError(
             f"it has no header and {self.layout.width} columns. Number the axes, as in --columns {options}"
         )
@@ -85,7 +86,10 @@ class Judge:
             fitting = [
                 a for a in whole if self.misfit(a) < np.inf or (a.sensor is Sensor.ACCELEROMETER and self.is_counts(a))
             ]
-            whole = fitting or ([] if linear and gravity else [max(whole, key=lambda axes: axes.sensor)])
+            if fitting or (linear and gravity):  # if none fits, those two are added up instead
+                whole = fitting
+            else:
+                whole = [max(whole, key=lambda axes: axes.sensor)]
         best = [axes for axes in whole if axes.sensor == max(other.sensor for other in whole)]
         if len(best) > 1:
             options = " or ".join(self.flag_for(axes) for axes in best[:3])

@@ -87,7 +87,8 @@ class Rows:
         except pa.ArrowException:
             return None
         columns = {column: as_floats(table[str(column)]) for column in numeric}
-        if all(table[str(column)].null_count for column in numeric) and np.isnan([*columns.values()]).all(0).any():
+        each_has_blanks = all(table[str(column)].null_count for column in numeric)
+        if each_has_blanks and np.isnan([*columns.values()]).all(0).any():
             return None  # a row without any number may be an empty one
         return columns | {column: whole(table[str(column)]) for column in text}
 
@@ -156,9 +157,8 @@ class Rows:
         return values
 
     def set_aside(self, cells: list[str], problem: str) -> None:
-        if sum(bool(cell) and name.startswith(cell) for cell, name in zip(cells, self.layout.header)) >= 3 and not any(
-            map(is_number, cells)
-        ):
+        repeated_names = sum(bool(cell) and name.startswith(cell) for cell, name in zip(cells, self.layout.header))
+        if repeated_names >= 3 and not any(map(is_number, cells)):
             return  # the header again, where files were joined
         if self.live:
             warn(f"{problem}; skipped")

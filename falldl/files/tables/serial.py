@@ -39,7 +39,8 @@ def is_serial_log(lines: list[str]) -> bool:
     if not ANY_MARK.search("".join(filled)):
         return False
     marked = list(filter(is_marked, filled))
-    return len(marked) > len(filled) / 2 and sum(len(parse(line)[1]) >= 3 for line in marked) >= len(filled) / 6
+    with_three_values = sum(len(parse(line)[1]) >= 3 for line in marked)
+    return len(marked) > len(filled) / 2 and with_three_values >= len(filled) / 6
 
 
 class SerialLog:
@@ -57,8 +58,9 @@ class SerialLog:
     def printed_header(self, kinds: Counter[tuple[str, ...]]) -> list[str]:
         """Find a line of column names, which a sketch prints once."""
         for kind in (kind for kind in kinds if len(kind) == 2):
-            names = [name.strip() for name in re.split("[,;|]" if re.search("[,;|]", kind[1]) else " ", kind[1])]
-            if len(names := list(filter(None, names))) == len(self.kind) - 2 and find_axes(names):
+            separator = "[,;|]" if re.search("[,;|]", kind[1]) else " "
+            names = [name.strip() for name in re.split(separator, kind[1]) if name.strip()]
+            if len(names) == len(self.kind) - 2 and find_axes(names):
                 self.usual.add(kind)
                 return ["time"] * bool(self.kind[0]) + names
         return []

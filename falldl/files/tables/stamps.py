@@ -90,9 +90,8 @@ class TextClock:
         return seconds + 86_400 * self.days(match, letters)
 
     def days(self, match: re.Match[str], letters: np.ndarray) -> np.ndarray | float:
-        dates = letters[
-            [*range(*match.span("date")), *range(match.start("year") - 1, match.end("year") if match["year"] else -2)]
-        ]
+        late_year = range(match.start("year") - 1, match.end("year")) if match["year"] else ()
+        dates = letters[[*range(*match.span("date")), *late_year]]
         starts = np.flatnonzero(np.r_[True, (dates[:, 1:] != dates[:, :-1]).any(0)])
         texts = [dates[:, start].tobytes().decode("latin-1").rstrip("T _,@[").lstrip(" [") for start in starts]
         if self.first_date is None:
@@ -102,9 +101,8 @@ class TextClock:
 
     def day_of(self, text: str) -> float:
         """Count days since the first date. Of the two ways to read them, the nearest later day is meant."""
-        steps = [
-            (new - old).days if old and new else None for old, new in zip(readings(self.first_date), readings(text))
-        ]
+        both_orders = zip(readings(self.first_date), readings(text))
+        steps = [(new - old).days if old and new else None for old, new in both_orders]
         possible = [(step, bool(order)) for order, step in enumerate(steps) if step is not None]
         if self.day_first is not None and (step := steps[self.day_first]) is not None:
             return step

@@ -179,7 +179,8 @@ class Table(Reading):
 
 def without_fillers(samples: np.ndarray, times: np.ndarray, unset_s: float) -> Chunk:
     """Drop rows that only stand in for a sample, and give a packet's stamp to all its rows if only the first has it."""
-    if (empty := np.isnan(samples[:, 0])).any() and np.count_nonzero(empty[1:] != empty[:-1]) > 0.2 * len(empty):
+    empty = np.isnan(samples[:, 0])
+    if np.count_nonzero(empty[1:] != empty[:-1]) > 0.2 * len(empty):
         samples, times = samples[~empty], times[~empty]  # they are other sensors' rows
     if np.count_nonzero(untimed := np.isnan(times)) > 0.4 * len(times) and not untimed[:1000].all():
         times = times[np.maximum.accumulate(np.where(untimed, 0, np.arange(len(times))))]

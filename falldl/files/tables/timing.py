@@ -107,7 +107,10 @@ def date_column(layout: Layout, clock: int) -> list[int]:
     """Find the date that goes with a clock that shows only the time of day."""
     if clock not in layout.text_clocks or DATE_TEXT.search(layout.values(clock)[0]):
         return []
-    return [c for c in range(layout.width) if (cells := layout.values(c)) and DATE_TEXT.fullmatch(cells[0])][:1]
+    for column in range(layout.width):
+        if (cells := layout.values(column)) and DATE_TEXT.fullmatch(cells[0]):
+            return [column]
+    return []
 
 
 def clock_candidates(layout: Layout, hints: Hints) -> list[int]:

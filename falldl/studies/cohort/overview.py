@@ -1,5 +1,6 @@
 """What a reviewer needs of one recording: when it was worn and how much it moved, and the signal around each alarm."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -58,7 +59,8 @@ class Overview:
             rows = round((time_s - start_s) * rate_hz) + offsets
             inside = (rows >= 0) & (rows < len(samples))
             excerpt[inside] = samples[rows[inside]]
-        return [[None if value != value else round(100 * value) for value in axis] for axis in excerpt.T.tolist()]
+        hundredths = (100 * excerpt.T).tolist()
+        return [[None if math.isnan(value) else round(value) for value in axis] for axis in hundredths]
 
     def summary(self, seconds: float, since_midnight_s: float, true_time: Callable[[Any], Any]) -> dict[str, Any]:
         """Give the hours worn, and a timeline: for each day with data, its movement in mg bin by bin."""

@@ -131,10 +131,11 @@ def failure(reason: str) -> Result:
 
 
 def file_row(result: Result) -> dict[str, Any]:
-    known: Result = (
-        {} if result["error"] else result | {"hours": result["seconds"] / 3600, "alarms": len(result["events"])}
-    )
-    numbers = {key: round(value, 6) if isinstance(value := known.get(key), float) else value for key in FILE_COLUMNS}
+    known: Result = {}
+    if not result["error"]:
+        known = result | {"hours": result["seconds"] / 3600, "alarms": len(result["events"])}
+    numbers = {key: known.get(key) for key in FILE_COLUMNS}
+    numbers |= {key: round(value, 6) for key, value in numbers.items() if isinstance(value, float)}
     words = {"repairs": "; ".join(known.get("repairs", [])), "read_as": known.get("inferred"), "error": result["error"]}
     return {"file": result["file"]} | numbers | words
 
