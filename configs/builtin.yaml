@@ -40,7 +40,7 @@ trainer:
   max_epochs: 5
   keep: average
 study:
-  budget: 1.5
+  budget: 2
   test_only: [urfall, hapt, harlab]
   models:
     builtin:

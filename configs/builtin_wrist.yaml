@@ -22,7 +22,7 @@ data:
     offset_g: 0.05
     cut_off: 0.03
     jolt: 0.3
-    knock: 0.1
+    knock: 0.03
     upright: 0.15
     weaken: 0.25
     clip_g: [4, 8, 16]  # at 2 g, a fall and a gesture look alike
@@ -33,10 +33,9 @@ data:
 model:
   name: portable
   width: 16
-  lr: 1.5e-2
+  lr: 1e-2
   lr_floor: 0.3
   weight_decay: 0.05
-  label_smoothing: 0.02
 trainer:
   max_epochs: 5
   keep: average
@@ -47,7 +46,7 @@ study:
     builtin-wrist:
       grid: {seed_everything: [0, 1, 2]}
     cnn4:
-      model: {name: cnn4, lr: 1.5e-2, lr_floor: 0.3, weight_decay: 0.05, label_smoothing: 0.02}
+      model: {name: cnn4, lr: 1e-2, lr_floor: 0.3, weight_decay: 0.05}
     forest:
       model: {name: forest, features: motion, max_depth: 16, max_features: 0.15}
     rule:
@@ -60,5 +59,5 @@ study:
       data.test_position: []
       data.epoch_windows: 8192
       data.batch_size: 128
-      model: {width: 12, lr: 1e-2, lr_floor: 0, label_smoothing: 0}
+      model: {width: 12, lr_floor: 0, threshold: 0.5}
       trainer: {max_epochs: 40, keep: last}

@@ -16,10 +16,9 @@ def make_loggers(named: str | bool | None, given: Loggers, run_folder: Path) -> 
     """As in Lightning, `given` may be one logger, several, True for CSV, or False for none."""
     if given is False:
         return []
-    if given is None or given is True:
-        own = []
-    else:
-        own = list(given) if isinstance(given, Iterable) else [given]
+    if given is True:
+        named, given = named or "csv", None
+    own = list(given) if isinstance(given, Iterable) else [given] if given else []
     if not all(isinstance(logger, Logger) for logger in own):
         raise FalldlError('logger takes Lightning loggers. To name one, override {"trainer.logger": "csv"}.')
     if named == "tensorboard":
@@ -27,7 +26,7 @@ def make_loggers(named: str | bool | None, given: Loggers, run_folder: Path) -> 
             return [TensorBoardLogger(run_folder, FOLDER, default_hp_metric=False), *own]
         except ModuleNotFoundError as error:
             raise FalldlError("trainer.logger: tensorboard needs TensorBoard. Run: pip install tensorboard") from error
-    return [CSVLogger(run_folder, FOLDER), *own] if named or given is True else own
+    return [CSVLogger(run_folder, FOLDER), *own] if named else own
 
 
 def log_test(loggers: list[Logger], scores: Mapping[str, Any] | None) -> None:

@@ -86,10 +86,9 @@ class Judge:
             fitting = [
                 a for a in whole if self.misfit(a) < np.inf or (a.sensor is Sensor.ACCELEROMETER and self.is_counts(a))
             ]
-            if fitting or (linear and gravity):  # if none fits, those two are added up instead
-                whole = fitting
-            else:
-                whole = [max(whole, key=lambda axes: axes.sensor)]
+            if not fitting and not (linear and gravity):  # which could be added up instead
+                fitting = [max(whole, key=lambda axes: axes.sensor)]
+            whole = fitting
         best = [axes for axes in whole if axes.sensor == max(other.sensor for other in whole)]
         if len(best) > 1:
             options = " or ".join(self.flag_for(axes) for axes in best[:3])
