@@ -109,6 +109,7 @@ def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
     """Cross protocols, models and the grid. An override wins over all three, and pins a grid key."""
     recipe = override(recipe, {key: value for key, value in overrides.items() if key.startswith("study")})
     pinned = {key: value for key, value in overrides.items() if not key.startswith("study")}
+    given_axes = {key.removeprefix("study.grid.") for key in overrides if key.startswith("study.grid.")}
     study, cells = Study.parse(recipe.pop("study", None), "study."), []
     for protocol, model in itertools.product(study.protocols or [""], study.models or [""]):
         entries = [Entry.of(study.models.get(model)), Entry.of(study.protocols.get(protocol))]
@@ -117,7 +118,8 @@ def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
         base, grid, search = recipe, flatten(study.grid), flatten(study.search)
         for entry in entries:
             base, search = override(base, entry.changes), search | flatten(entry.search)
-            grid = {key: values for key, values in grid.items() if key not in entry.changes} | flatten(entry.grid)
+            own_axes = {key: values for key, values in flatten(entry.grid).items() if key not in given_axes}
+            grid = {key: values for key, values in grid.items() if key not in entry.changes} | own_axes
         if not entries[1].model_grids:
             grid, search = {key: values for key, values in grid.items() if not key.startswith("model.")}, {}
         grid, search = ({key: values for key, values in axes.items() if key not in pinned} for axes in (grid, search))

@@ -12,6 +12,7 @@ from falldl.common.processes import Failure
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
 from falldl.studies.cell import Outcome
+from falldl.studies.plan import plan
 from falldl.studies.statistics import compare
 from falldl.studies.workers import Workers
 from tests.helpers import (
@@ -100,6 +101,12 @@ def test_dask_gives_the_same_results_and_a_killed_worker_loses_no_cell(recipe, c
 
 def die_on_two(number):
     return os._exit(1) if number == 2 else 10 // number
+
+
+def test_seeds_that_are_asked_for_replace_a_models_own():
+    models = {"thrice": {"grid": {"seed_everything": [0, 1, 2]}}, "once": None}
+    recipe = {"data": {"dataset": "simulated"}, "model": {"name": "rule"}, "study": {"models": models}}
+    assert [cell.config.seed_everything for cell in plan(recipe, {"study.grid.seed_everything": [7]})] == [7, 7]
 
 
 def test_a_dead_process_or_an_error_fails_one_item():
