@@ -34,11 +34,11 @@ model:
   name: portable
   width: 16
   lr: 1e-2
-  lr_floor: 0.3
   weight_decay: 0.05
+  threshold: 0.77  # the scorecard's, for the budget below
 trainer:
   max_epochs: 5
-  keep: average
+  keep: last
 study:
   budget: 8
   test_only: [harlab]
@@ -46,7 +46,7 @@ study:
     builtin-wrist:
       grid: {seed_everything: [0, 1, 2]}
     cnn4:
-      model: {name: cnn4, lr: 1e-2, lr_floor: 0.3, weight_decay: 0.05}
+      model: {name: cnn4, lr: 1e-2, weight_decay: 0.05}
     forest:
       model: {name: forest, features: motion, max_depth: 16, max_features: 0.15}
     rule:
@@ -59,5 +59,5 @@ study:
       data.test_position: []
       data.epoch_windows: 8192
       data.batch_size: 128
-      model: {width: 12, lr_floor: 0, threshold: 0.5}
-      trainer: {max_epochs: 40, keep: last}
+      model: {width: 12, threshold: 0.5}
+      trainer.max_epochs: 40
