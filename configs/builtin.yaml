@@ -23,6 +23,7 @@ data:
     jolt: 0.5
     knock: 0.1
     upright: 0.15
+    second_blow: 0.1
     clip_g: [2, 4, 8, 16]
     warp: 0.1
     shift_s: 0.4
@@ -53,7 +54,7 @@ study:
       model.name: rule
     version 0.1.0:  # two laboratories, made-up decoys, and no everyday activity
       data: {dataset: [sisfall, fallalld], position: waist, validation: 0.2, min_turn_deg: 40, trigger_negatives: 3}
-      data.augment: {soften: 0.1, reverse: 0.05, handle: 0.25, jolt: 0, knock: 0, upright: 0}
+      data.augment: {soften: 0.1, reverse: 0.05, handle: 0.25, jolt: 0, knock: 0, upright: 0, second_blow: 0}
       data.balance: activities
       data.mine: 0
       data.epoch_windows: 8192

@@ -33,6 +33,7 @@ class Augment(Section):
     handle: Fraction = 0
     jolt: Fraction = 0
     knock: Fraction = 0
+    second_blow: Fraction = 0
     upright: Fraction = 0
     weaken: Fraction = 0
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from falldl.training.augment import read_at, rotations
 from falldl.training.config import Augment
 
-KINDS = ("soften", "reverse", "weaken", "handle", "upright", "jolt", "knock")
+KINDS = ("soften", "reverse", "weaken", "handle", "upright", "jolt", "knock", "second_blow")
 CALM_G, HARD_G = 2.0, 3.0
 ACTIVE_G = 0.1  # the deviation of the SMV in the last third of a window
 POSTURE_S = 0.8  # a mean over this long follows the posture, and not the impact
@@ -38,6 +38,7 @@ def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: flo
         replace(calm, settings.handle, lambda chosen: handled(chosen, rate_hz))
         replace(calm, settings.knock, lambda chosen: knocked(chosen, rate_hz))
         replace(is_fall & (peak > HARD_G), settings.upright, kept_upright, as_fall=True)
+        replace(is_fall, settings.second_blow, lambda chosen: struck_twice(chosen, rate_hz), as_fall=True)
         replace(active, settings.jolt if len(falls) else 0, lambda chosen: jolted(chosen, falls, rate_hz))
     return windows, is_fall
 
@@ -93,9 +94,22 @@ def knocked(windows: Tensor, rate_hz: float) -> Tensor:
     """Strike a wearer who neither descends nor turns, as a door frame, a pothole or a faulty sample does."""
     up = up_before(windows)
     calmed = torch.lerp(up, windows, between(0, 1, windows)[:, None] ** 2)
-    pulse = between(1, 8, windows) * torch.exp(-((offsets(windows) / rate_hz / between(0.015, 0.08, windows)) ** 2))
+    return calmed + blow(windows, up, between(1, 8, windows), rate_hz)
+
+
+def struck_twice(falls: Tensor, rate_hz: float) -> Tensor:
+    """Centre the window on a harder blow beside the fall's own: a trip before it, or a limb that lands after it."""
+    apart_s = between(0.3, 1.8, falls) * between(-1, 2, falls).sign()
+    moved = read_at(falls, offsets(falls) + (apart_s * rate_hz).round())
+    up = direction(moved[:, :, falls.shape[2] // 2, None])
+    return moved + blow(falls, up, between(0.8, 1.5, falls) * length(falls).amax(2), rate_hz)
+
+
+def blow(windows: Tensor, up: Tensor, height_g: Tensor, rate_hz: float) -> Tensor:
+    """Make one short pulse at the centre, mostly upwards."""
+    pulse = height_g * torch.exp(-((offsets(windows) / rate_hz / between(0.015, 0.08, windows)) ** 2))
     heading = direction(up + between(0, 1.5, windows)[:, None] ** 2 * torch.randn_like(up))
-    return calmed + heading * pulse[:, None]
+    return heading * pulse[:, None]
 
 
 def jolted(windows: Tensor, falls: Tensor, rate_hz: float) -> Tensor:

@@ -130,3 +130,14 @@ def test_a_knock_is_one_short_blow_without_a_turn():
     assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[is_fall].any()
     strength = after[changed].norm(dim=1)
     assert strength[:, 62].median() > 3 and strength[:, :55].max() < 2 and final_turn(after[changed], 25).max() < 0.1
+
+
+def test_a_second_blow_takes_the_centre_and_the_fall_stays_a_fall():
+    torch.manual_seed(0)
+    before, is_fall = simulated("walk", "fall_forward")
+    after, labels = add_decoys(before, is_fall, Augment(second_blow=0.99), 25)
+    changed = (after != before).any(2).any(1)
+    assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[~is_fall].any()
+    strength, own_peak = after[changed].norm(dim=1), before[changed].norm(dim=1).amax(1)
+    beside = torch.cat([strength[:, :56], strength[:, 69:]], 1)
+    assert (strength[:, 62] / own_peak).median() > 1 and torch.allclose(beside.amax(1), own_peak, rtol=0.05)
