@@ -23,7 +23,7 @@ data:
     jolt: 0.5
     knock: 0.1
     upright: 0.15
-    second_blow: 0.1
+    second_blow: 0.03
     clip_g: [2, 4, 8, 16]
     warp: 0.1
     shift_s: 0.4

@@ -24,7 +24,6 @@ data:
     jolt: 0.3
     knock: 0.03
     upright: 0.15
-    second_blow: 0.1
     weaken: 0.25
     clip_g: [4, 8, 16]  # at 2 g, a fall and a gesture look alike
     warp: 0.1
@@ -54,7 +53,7 @@ study:
       model.name: rule
     version 0.1.0:  # two laboratories, made-up decoys, and no everyday activity
       data: {dataset: [sisfall, fallalld], position: waist, validation: 0.2, min_turn_deg: 40, trigger_negatives: 3}
-      data.augment: {soften: 0.1, reverse: 0.05, handle: 0.25, jolt: 0, knock: 0, upright: 0, second_blow: 0, weaken: 0, clip_g: [2, 4, 8, 16]}
+      data.augment: {soften: 0.1, reverse: 0.05, handle: 0.25, jolt: 0, knock: 0, upright: 0, weaken: 0, clip_g: [2, 4, 8, 16]}
       data.balance: activities
       data.mine: 0
       data.test_position: []

@@ -15,6 +15,7 @@ from falldl.training.config import Augment
 KINDS = ("soften", "reverse", "weaken", "handle", "upright", "jolt", "knock", "second_blow")
 CALM_G, HARD_G = 2.0, 3.0
 ACTIVE_G = 0.1  # the deviation of the SMV in the last third of a window
+LYING_COSINE = 0.5  # a turn of 60°; with less, two blows would pass for running or jumping
 POSTURE_S = 0.8  # a mean over this long follows the posture, and not the impact
 
 
@@ -38,7 +39,9 @@ def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: flo
         replace(calm, settings.handle, lambda chosen: handled(chosen, rate_hz))
         replace(calm, settings.knock, lambda chosen: knocked(chosen, rate_hz))
         replace(is_fall & (peak > HARD_G), settings.upright, kept_upright, as_fall=True)
-        replace(is_fall, settings.second_blow, lambda chosen: struck_twice(chosen, rate_hz), as_fall=True)
+        if settings.second_blow:
+            lying = is_fall & ((up_before(windows) * up_before(windows.flip(2))).sum(1)[:, 0] < LYING_COSINE)
+            replace(lying, settings.second_blow, lambda chosen: struck_twice(chosen, rate_hz), as_fall=True)
         replace(active, settings.jolt if len(falls) else 0, lambda chosen: jolted(chosen, falls, rate_hz))
     return windows, is_fall
 
@@ -98,9 +101,8 @@ def knocked(windows: Tensor, rate_hz: float) -> Tensor:
 
 
 def struck_twice(falls: Tensor, rate_hz: float) -> Tensor:
-    """Centre the window on a harder blow beside the fall's own: a trip before it, or a limb that lands after it."""
-    apart_s = between(0.3, 1.8, falls) * between(-1, 2, falls).sign()
-    moved = read_at(falls, offsets(falls) + (apart_s * rate_hz).round())
+    """Centre the window on a harder blow after the fall's own, as when the knees land first and the trunk later."""
+    moved = read_at(falls, offsets(falls) + (between(0.4, 1.6, falls) * rate_hz).round())
     up = direction(moved[:, :, falls.shape[2] // 2, None])
     return moved + blow(falls, up, between(0.8, 1.5, falls) * length(falls).amax(2), rate_hz)
 
