@@ -34,7 +34,7 @@ model:
   lr_floor: 0.3
   weight_decay: 0.05
   label_smoothing: 0.02
-  threshold: 0.81
+  threshold: 0.79
 trainer:
   max_epochs: 5
   keep: average
