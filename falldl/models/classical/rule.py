@@ -1,10 +1,10 @@
 """The classic threshold rule: a hard impact, and a new posture after it."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
 import torch
+from sklearn.metrics import roc_auc_score
 from torch import Tensor
 
 from falldl import metrics
@@ -16,10 +16,11 @@ from falldl.signals.windows import WindowSpec
 
 IMPACTS_G = np.arange(1.5, 5, 0.1)
 TURNS = np.radians(np.arange(5, 90, 5))
+FEW_ALARMS = 0.02  # of the ADLs: the end of the ROC curve at which a detector is used
 
 
 class ImpactAndPosture(Detector):
-    """Both limits are those of the best G in training. The score is 0.5 where the weaker sign just reaches its own."""
+    """The score grows with the impact, and is 0.5 at its limit. Without a new posture it is 0."""
 
     limits: Tensor
 
@@ -35,16 +36,18 @@ class ImpactAndPosture(Detector):
     def learn(self, parts: Parts) -> None:
         impact, turn = self.signs(torch.from_numpy(parts.train.x)).numpy().T
         is_fall = parts.train.is_fall
+        least_turn = max(TURNS, key=lambda limit: roc_auc_score(is_fall, impact * (turn >= limit), max_fpr=FEW_ALARMS))
 
-        def quality(limits: tuple[float, float]) -> int:
-            tp, _, tn, _ = metrics.confusion(is_fall, (impact >= limits[0]) & (turn >= limits[1]))
+        def quality(least_impact: float) -> int:
+            tp, _, tn, _ = metrics.confusion(is_fall, (impact >= least_impact) & (turn >= least_turn))
             return tp * tn
 
-        keep(self, limits=max(product(IMPACTS_G, TURNS), key=quality))
+        keep(self, limits=(max(IMPACTS_G, key=quality), least_turn))
 
     def steps(self) -> int:
         return self.spec.shape[0] * self.spec.shape[1]
 
     def forward(self, windows: Tensor) -> Tensor:
-        weaker = (self.signs(windows) / self.limits).amin(1)
-        return weaker / (1 + weaker)
+        shares = self.signs(windows) / self.limits
+        impact, turned = shares[:, 0], shares[:, 1] >= 1
+        return impact / (1 + impact) * turned.float()
