@@ -9,10 +9,11 @@ import numpy as np
 from falldl.common.console import print_table
 from falldl.datasets.prepare import load_dataset
 from falldl.runtime import events
+from falldl.runtime.everyday import alike_positions
 from falldl.studies.workers import Workers
 from falldl.training.config import load_config
 from falldl.training.folds import Folds
-from falldl.training.sources import alike_positions, recordings_of
+from falldl.training.sources import recordings_of
 from falldl.training.trainer import fit_detector
 
 KEPT_OUT = ("dsads", "motionsense", "selfback")

@@ -3,6 +3,7 @@
 Simulated signals stand in for each dataset, and epochs, folds, trials and grids are cut short.
 """
 
+import ast
 import re
 import shlex
 import shutil
@@ -122,6 +123,13 @@ def test_the_commands_and_snippets_run(quick, monkeypatch):
                 exec(compile(code, page.name, "exec"), names)
             elif language in ("yaml", "csv"):
                 write(Path(re.match(r"# (\S+)", code)[1] if language == "yaml" else "manifest.csv"), code)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda path: path.name)
+def test_a_benchmark_imports_only_what_falldl_has(script):
+    for node in ast.parse(script.read_text("utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("falldl"):
+            exec(ast.unparse(node), {})
 
 
 def test_the_docs_are_complete_and_their_links_hold():
