@@ -27,7 +27,8 @@ def measure(folder, data):
 with tempfile.TemporaryDirectory() as data:
     for file in files:
         file.read_bytes()  # so that both find the files in memory
-    peer, (ours, cut) = seconds(read_with_pandas), measure(source, data)
+    rounds = [(seconds(read_with_pandas), measure(source, data)) for _ in range(3)]
+    peer, (ours, cut) = (min(times) for times in zip(*rounds))
     print(f"pandas {peer:.1f} s, falldl {ours[0]:.1f} s: {peer / ours[0]:.2f} times as fast")
     print("1x: prepare {:.1f} s, {:.0f} MB; windows {:.1f} s, {:.0f} MB".format(*ours, *cut))
     if "--scale" in sys.argv:

@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from falldl.datasets.simulator import simulate
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1]))  # some packages install a `tests` of their own
 from tests.files.loggers import cwa_blocks, cwa_header
 
 TRUE_HZ = 99.2  # an Axivity's oscillator is never at its nominal 100 Hz

@@ -8,13 +8,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from falldl.common.errors import FalldlError
 
 MAX_JOBS = 1024
+ITEMS_A_TASK = 64
+INHERITED: dict[int, Callable[[int], list[Any]]] = {}  # how work reaches a forked process
 Results = Generator[tuple[int, Any], None, None]
 
 
@@ -55,15 +58,40 @@ def in_processes(task: Callable[[Any], Any], items: Sequence[Any] | Mapping[int,
                     yield from in_processes(task, {index: numbered[index]}, 1)
 
 
+def in_forks(work: Callable[[Any], Any], items: Sequence[Any], jobs: int) -> Iterator[Any]:
+    """Map in order, where `may_fork`. The processes inherit `work` and `items`, so only results are pickled."""
+    INHERITED[id(work)] = lambda start: [work(item) for item in items[start : start + ITEMS_A_TASK]]
+    starts, done, due = range(0, len(items), ITEMS_A_TASK), {}, 0
+    try:
+        with closing(in_processes(partial(run_inherited, id(work)), starts, jobs)) as finished:
+            for index, results in finished:
+                if isinstance(results, Failure):
+                    raise FalldlError(f"Reading stopped: {results.reason}. Close other programs, and try again.")
+                done[index] = results
+                while due in done:
+                    yield from done.pop(due)
+                    due += 1
+    finally:
+        del INHERITED[id(work)]
+
+
+def run_inherited(key: int, start: int) -> list[Any]:
+    return INHERITED[key](start)
+
+
+def may_fork() -> bool:
+    uses_cuda = "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
+    return sys.platform == "linux" and not uses_cuda
+
+
 @contextmanager
 def process_pool(size: int) -> Iterator[Any]:
     # Workers keep windows on purpose, which loky would take for a leak.
     os.environ.setdefault("LOKY_MAX_MEMORY_LEAK_SIZE", "1e15")
     from loky import ProcessPoolExecutor
 
-    # Forking saves each worker the seconds that importing torch takes; elsewhere it is not safe.
-    uses_cuda = "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" and not uses_cuda else "spawn")
+    # Forking saves each worker the seconds that importing torch takes.
+    context = multiprocessing.get_context("fork" if may_fork() else "spawn")
     pool = ProcessPoolExecutor(size, context=context, initializer=start_worker)
     try:
         yield pool

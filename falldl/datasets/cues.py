@@ -67,14 +67,27 @@ def describe_cues(windows: Windows) -> dict[str, Any]:
     }
 
 
+def describe_padding(info: np.recarray) -> tuple[str, np.ndarray]:
+    """Give words and a mask for how the classes' padding differs. Where both are padded, it is by how much."""
+    before, after = info.padded_before, info.padded_after
+    ways = {
+        "are padded": before + after > 0,
+        "are padded more than usual at the start": before > np.median(before),
+        "are padded more than usual at the end": after > np.median(after),
+    }
+    telling = (way for way in ways.items() if tells(info.is_fall, way[1]))
+    return next(telling, max(ways.items(), key=lambda way: separation(info.is_fall, way[1])))
+
+
 def cue_caveats(windows: Windows, padding_is_even: bool = False) -> list[str]:
     """Say which traces could flatter a model on these windows."""
     found, trials = [], windows.info[~windows.info.extra].view(np.recarray)
     for name, chosen in sources(trials):
         info = trials[chosen].view(np.recarray)
         upsampled = info.source_hz * RATE_SLACK < windows.spec.rate_hz
+        padding, padded = describe_padding(info)
         traces = {
-            "are padded": (not padding_is_even and padding_tells(info), info.padded_before + info.padded_after > 0),
+            padding: (not padding_is_even and padding_tells(info), padded),
             f"were recorded below {windows.spec.rate_hz:g} Hz": (tells(info.is_fall, upsampled), upsampled),
             "reach the sensor's range": (tells(info.is_fall, info.clipped), info.clipped),
         }

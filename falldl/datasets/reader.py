@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from multiprocessing import parent_process
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -10,11 +11,15 @@ import numpy as np
 
 from falldl.common.console import track
 from falldl.common.errors import FalldlError, first_line
-from falldl.common.threads import in_threads
+from falldl.common.processes import in_forks, may_fork
+from falldl.common.threads import THREADS, in_threads
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 from falldl.signals.grid import usable
 from falldl.signals.windows import smv
+
+MANY_FILES, SMALL_BYTES = 500, 4 << 20
+Found = tuple[RawFile, re.Match[str]]
 
 
 class Counts(NamedTuple):
@@ -97,16 +102,28 @@ class Reader:
                 packed = any(name.lower().endswith((".rar", ".7z")) for name in log.ignored)
                 remedy = "Unpack its .rar or .7z files first" if packed else "Give the download's folder or zip"
                 raise FalldlError(f"{path} holds no file like {self.layout or self.pattern}. {remedy}.")
-            results = in_threads(lambda found: self.read_whole(*found, source), matches)
-            for (file, match), result in zip(matches, track(results, "Reading", len(matches))):
+            results = track(self.read_all(matches, source), "Reading", len(matches))
+            for (file, match), (result, repairs) in zip(matches, results):
                 if isinstance(result, str):
                     log.skip(file.name, result)
                     continue
-                for reason in file.repairs:
+                for reason in repairs:
                     log.repair(file.name, reason)
                 # The matched part names a recording, so that nesting does not change a dataset's hash.
                 stem = match.group().lstrip("/")
                 yield from (replace(r, name=f"{stem}#{r.name}" if r.name else stem) for r in result)
+
+    def read_all(self, matches: list[Found], source: Source) -> Iterator[tuple[list[Recording] | str, list[str]]]:
+        """Give each file's recordings and repairs, in order. Over many small files, threads wait for each other."""
+
+        def read(found: Found) -> tuple[list[Recording] | str, list[str]]:
+            return self.read_whole(*found, source), found[0].repairs
+
+        are_many = len(matches) >= MANY_FILES and max(file.size for file, _ in matches) <= SMALL_BYTES
+        # Processes would share an open archive's position, and a worker may have no processes of its own.
+        if are_many and THREADS > 1 and may_fork() and not source.has_archives and not parent_process():
+            return in_forks(read, matches, THREADS)
+        return in_threads(read, matches)
 
     def read_whole(self, file: RawFile, match: re.Match[str], source: Source) -> list[Recording] | str:
         """Return all of a file's recordings, or why it gives none."""
@@ -124,8 +141,8 @@ class Reader:
         return recordings
 
 
-def first_parts(matches: Iterable[tuple[RawFile, re.Match[str]]]) -> list[tuple[RawFile, re.Match[str]]]:
-    firsts: dict[str | int, tuple[RawFile, re.Match[str]]] = {}
+def first_parts(matches: Iterable[Found]) -> list[Found]:
+    firsts: dict[str | int, Found] = {}
     for number, (file, match) in enumerate(matches):
         whole = file.name.rpartition("/")[0] if match.groupdict().get("part") else number
         firsts.setdefault(whole, (file, match))

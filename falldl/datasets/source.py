@@ -54,6 +54,7 @@ class Source(ExitStack):
         self.path = path
         self.refused: list[tuple[str, str]] = []
         self.files: list[RawFile] = []
+        self.has_archives = False
         self.matches: dict[str, list[RawFile]] = {}
         for file in files_under(path):
             # The source's own name is kept because it may be the folder that names a subject.
@@ -65,6 +66,7 @@ class Source(ExitStack):
         self.files = sorted((f for f in self.files if not CLUTTER.search(f.name)), key=lambda f: f.name)
 
     def open_archive(self, name: str, file: Path) -> None:
+        self.has_archives = True
         try:
             members = self.list_zip(name, file, 1) if name.lower().endswith(".zip") else self.list_tar(name, file)
             self.files += list(members)

@@ -62,3 +62,9 @@ def test_the_real_cues(name, cues, real, cli):
     real(name)
     (audit,) = cli("datasets", name)["positions"].values()
     assert set(cues) <= set(audit["label_cues"])
+
+
+def test_where_every_window_is_padded_the_note_says_how_the_classes_differ(data):
+    prepare("padding")
+    (note,) = Folds(load_config(FAST, {"data.even_padding": False, "data.half_width_s": 12})).caveats
+    assert "more than usual at the end" in note and "100 % of the ADLs" not in note

@@ -174,3 +174,16 @@ def test_harlab_joins_three_sound_files_and_loses_rows_of_zeros(read):
 def test_the_rates_of_the_everyday_sets(read):
     rates = [next(iter(read(name))).rate_hz for name in ("motionsense", "selfback", "examstress")]
     assert rates == pytest.approx([50, 96.8, 32], abs=0.1)
+
+
+@pytest.mark.parametrize("layout", ["sisfall", "umafall", "kfall"])
+def test_reading_in_processes_gives_the_same_cache_and_log(layout, read, monkeypatch):
+    in_threads = read(layout)
+    monkeypatch.setattr("falldl.datasets.reader.MANY_FILES", 1)
+    monkeypatch.setattr("falldl.common.processes.ITEMS_A_TASK", 1)
+    forked = falldl.prepare(layout, force=True)
+    assert (forked.content_hash, forked.index, forked.log) == (
+        in_threads.content_hash,
+        in_threads.index,
+        in_threads.log,
+    )
