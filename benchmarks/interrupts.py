@@ -31,13 +31,15 @@ def interrupt_once(folder, delay_s):
     pressed = time.perf_counter()
     signal.alarm(PATIENCE_S)
     os.read(ready, 1)  # which returns once the workers have gone too
-    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == INTERRUPTED
+    if (code := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != INTERRUPTED:
+        sys.exit(f"Interrupted after {delay_s:.2f} s, it ended with {code}")
     return time.perf_counter() - pressed
 
 
 signal.signal(signal.SIGALRM, lambda *_: sys.exit(f"It did not end within {PATIENCE_S} s"))
 load_dataset("simulated")
 with tempfile.TemporaryDirectory() as out:
-    waits = [interrupt_once(out, random.uniform(0.05, 3)) for _ in range(ROUNDS)]
-    kept = len(list(Path(out).glob("cells/*.npz")))
+    # A new folder for every five rounds, so that they resume and yet never finish.
+    waits = [interrupt_once(f"{out}/{number // 5}", random.uniform(0.05, 3)) for number in range(ROUNDS)]
+    kept = len(list(Path(out).glob("*/cells/*.npz")))
 print(f"{ROUNDS} interrupts ended in {min(waits):.2f} to {max(waits):.2f} s, and {kept} cells were kept")
