@@ -17,9 +17,9 @@ def first_counts(content: bytes, columns: int, wanted: int) -> np.ndarray | None
     rows = np.count_nonzero(is_newline)
     if len(ends) != rows * columns or not is_newline[ends[columns - 1 :: columns]].all():
         return None
-    ends = ends.reshape(rows, columns)
-    before = np.r_[WIDEST - 1, ends[:-1, -1]]
-    edges = np.vstack([before, ends.T[:wanted]])
+    by_row = ends.reshape(rows, columns)
+    before = np.r_[WIDEST - 1, by_row[:-1, -1]]
+    edges = np.vstack([before, by_row.T[:wanted]])
     widths = np.diff(edges, axis=0).ravel() - 1
     if widths.max() > WIDEST:
         return None
