@@ -90,7 +90,8 @@ class SensorFile:
         if self.clock:
             time_s = self.clock.stamp_at(time_s) if self.reading.is_dated else time_s + self.clock.zero
         try:
-            start = self.reading.start()
+            with self.blame():  # the start may lie in another file
+                start = self.reading.start()
             return start + timedelta(seconds=round(time_s, 3)) if start else None
         except OverflowError:
             return None

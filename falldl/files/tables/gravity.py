@@ -73,6 +73,8 @@ def middle(values: np.ndarray, share: float = 0.5) -> float:
 
 def resting(samples: np.ndarray, rate_hz: float) -> np.ndarray:
     """Give the mean of each stretch in which the sensor rests. One that is stuck counts only if no other does."""
+    if not len(samples):
+        return samples
     means = stretches(samples.T, REST_S, rate_hz).T
     square = np.square(smv(means))
     variance = stretches(np.square(smv(samples)), REST_S, rate_hz) - square
