@@ -80,6 +80,7 @@ def run_inherited(key: int, start: int) -> list[Any]:
 
 
 def may_fork() -> bool:
+    """Forking is safe only on Linux, and before CUDA has started."""
     uses_cuda = "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
     return sys.platform == "linux" and not uses_cuda
 

@@ -139,7 +139,9 @@ def test_stream_mode_and_a_budget_on_a_run(pictures, fitted, cli, tmp_path):
 
 def test_builtin_on_unseen_real_data(real):
     real("hapt", "urfall")
-    assert falldl.evaluate("builtin", "hapt", mode="stream")["false_alarms"] <= 1  # in 6 h; its budget is two a day
+    everyday = falldl.evaluate("builtin", "hapt", mode="stream")
+    assert everyday["false_alarms"] <= 1  # in 6 h; its budget is two a day
+    assert not everyday["caveats"] and len(MODEL.content) < 40_000
     falls = falldl.evaluate("builtin", "urfall", mode="stream")
     assert falls["sensitivity"] >= 0.9 and falls["delay_p95_s"] <= 3
 

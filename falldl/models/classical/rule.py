@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.metrics import roc_auc_score
 from torch import Tensor
 
 from falldl import metrics
@@ -34,6 +33,8 @@ class ImpactAndPosture(Detector):
         return torch.stack([impact, final_turn(windows, self.spec.rate_hz)], 1)
 
     def learn(self, parts: Parts) -> None:
+        from sklearn.metrics import roc_auc_score
+
         impact, turn = self.signs(torch.from_numpy(parts.train.x)).numpy().T
         is_fall = parts.train.is_fall
         least_turn = max(TURNS, key=lambda limit: roc_auc_score(is_fall, impact * (turn >= limit), max_fpr=FEW_ALARMS))
