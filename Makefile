@@ -33,7 +33,7 @@ model-%: .venv/installed
 	$(BIN)/falldl export runs/$*
 	cp runs/$*/export/model.int8.onnx falldl/runtime/$*.onnx
 	cp runs/$*/export/model.onnx falldl/runtime/$*.float.onnx
-	$(BIN)/python -m falldl.training.batches.sketch runs/$* falldl/runtime/$*.sketch.npz
+	$(BIN)/python -m falldl.training.pretrained.generator runs/$* falldl/runtime/$*.sketch.npz
 
 # torch goes first, so that nothing else picks its version. TORCH_INDEX may name an index of CPU builds.
 .venv/installed: pyproject.toml constraints.txt

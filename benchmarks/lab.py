@@ -20,13 +20,13 @@ import falldl
 from falldl.common.console import print_table
 from falldl.common.files import read_json, write_json
 from falldl.datasets.prepare import raw_folder
+from falldl.metrics.events import expected_threshold
 from falldl.runtime import events
 from falldl.runtime.model import BUILTINS
 from falldl.runtime.stream import Alarm, raise_alarms
-from falldl.studies.scorecard.thresholds import threshold_for
 from falldl.studies.workers import Workers
-from falldl.training.batches.sketch import add_sketch
 from falldl.training.config import load_config
+from falldl.training.pretrained.generator import write_generator
 
 PEOPLE, OUT = 5, Path("runs/lab_benchmark")
 ARMS = ("lab.yaml", "with everyday sets", "without rehearsal", "without falls")
@@ -75,14 +75,14 @@ def start_file(group, out):
 
 def make_start(job):
     group, out = job
-    sketch = start_file(group, out).with_suffix(".sketch.npz")
-    if not sketch.exists():
+    generator = start_file(group, out).with_suffix(".sketch.npz")
+    if not generator.exists():
         left_out = {*(lab.split()[0] for lab in group.labs), *group.unseen, *group.halved}
         whole = [name for name in load_config(group.recipe).data.dataset if name not in left_out]
         with only([half(name, 0) for name in group.halved], whole) as names:
             run = falldl.fit(group.recipe, out / group.builtin / "run", {"data.dataset": names}, overwrite=True)
-            falldl.export_model(run.path, sketch.parent, max_drop=1)
-            add_sketch(run.path, sketch)
+            falldl.export_model(run.path, generator.parent, max_drop=1)
+            write_generator(run.path, generator)
 
 
 class Scanned:
@@ -115,7 +115,7 @@ def judge(model, group, lab, trained):
     hours = list(itertools.chain(*by_set.values()))
     days = sum(one.seconds for one in hours) / 86400
     highest = np.array([alarm.score for one in hours for alarm in bursts(model, one.peaks)])
-    at_budget = events.event_scores(model, others, threshold_for(highest, group.per_day * days))
+    at_budget = events.event_scores(model, others, expected_threshold(highest, group.per_day * days))
     own = events.event_scores(model, others, model.threshold)
     return {
         "caught at the budget": at_budget["sensitivity"],

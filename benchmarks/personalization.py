@@ -17,7 +17,7 @@ from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import personalize
 from falldl.runtime.stream import Scanner
 from falldl.training.config import load_config
-from falldl.training.fitting.trainer import fit_detector
+from falldl.training.fitting.assembly import fit_detector
 from falldl.training.splitting.folds import Folds
 
 PARTS = 5

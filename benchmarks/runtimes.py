@@ -16,7 +16,7 @@ import numpy as np
 
 import falldl
 from falldl.export.litert.writer import to_litert
-from falldl.export.restating import restated
+from falldl.export.reexport import reexported
 from falldl.metrics import alarms
 
 WINDOWS = 1000
@@ -69,7 +69,7 @@ def lay_out(model, dataset, folder):
     windows = falldl.cut_windows(dataset, int8.spec).x
     windows = windows[np.random.default_rng(0).permutation(len(windows))[:WINDOWS]]
     np.save(folder / "windows.npy", windows)
-    for name, content in (("model.tflite", to_litert(int8)), ("fixed.int8.onnx", restated(int8, None, True).content)):
+    for name, content in (("model.tflite", to_litert(int8)), ("fixed.int8.onnx", reexported(int8, None, True).content)):
         (folder / name).write_bytes(content)
         forms[folder / name] = int8
     return {str(path): (form.score(windows), form.threshold) for path, form in forms.items()}

@@ -5,10 +5,12 @@ import time
 import numpy as np
 import torch
 from measuring import seconds
+from pytorch_lightning.callbacks import LambdaCallback
 
 from falldl.models.registry import build
 from falldl.training.config import load_config
-from falldl.training.fitting.trainer import Session, fit_detector
+from falldl.training.fitting.assembly import fit_detector
+from falldl.training.fitting.trainer import FitOptions
 from falldl.training.splitting.folds import Folds
 
 config = load_config("sisfall_cnn.yaml", {"trainer.max_epochs": 8})
@@ -34,7 +36,7 @@ def bare_validation():
     net.train()
 
 
-def take_turns(network, epoch):
+def take_turns(trainer, network):
     global started
     ours.append(time.perf_counter() - started)
     bare.append(seconds(bare_epoch))
@@ -42,7 +44,7 @@ def take_turns(network, epoch):
     started = time.perf_counter()
 
 
-fit_detector(config, fold, Session(on_epoch=take_turns))
+fit_detector(config, fold, FitOptions(callbacks=[LambdaCallback(on_train_epoch_end=take_turns)]))
 for name, times in {"training alone": bare, "training and validation": np.add(bare, validating)}.items():
     ratio = np.median(np.divide(ours, times)[1:])
     print(f"falldl {np.median(ours[1:]):.2f} s, bare {name} {np.median(times[1:]):.2f} s: {ratio:.2f} times as long")

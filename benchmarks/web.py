@@ -24,7 +24,7 @@ from falldl.datasets.recording import STANDARD_GRAVITY
 from falldl.files.hints import Hints
 from falldl.files.item import Item
 from falldl.files.opening import open_item
-from falldl.runtime.events import TOLERANCE_S
+from falldl.metrics.events import TOLERANCE_S
 from falldl.signals.clock.whole import repaired
 
 RAW, FINE_HZ, SAME_PEAK_S = data_root() / "raw", 400, 0.2

@@ -1,4 +1,4 @@
-# The 4-block CNN on FallAllD, tested on unseen subjects.
+# The 4-block CNN on FallAllD, tested on unseen subjects. Most other datasets' recipes extend this one.
 seed_everything: 0
 data:
   dataset: fallalld

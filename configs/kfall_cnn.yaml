@@ -1,17 +1,6 @@
 # The 4-block CNN on KFall, tested on unseen subjects. Some falls end 1.6 s after the impact.
-seed_everything: 0
+extends: fallalld_cnn.yaml
 data:
   dataset: kfall
-  position: waist
   half_width_s: 1.5
-  rate_hz: 50
-  split: subject
-  balance: classes
-  epoch_windows: 2048
-  augment: {rotate_deg: 30, gain: 0.1, warp: 0.1, shift_s: 0.1}
-model:
-  name: cnn4
-  weight_decay: 0.05
-trainer:
-  max_epochs: 30
-  keep: last
+  augment: {shift_s: 0.1}

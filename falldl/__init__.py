@@ -32,10 +32,10 @@ if TYPE_CHECKING:
     from falldl.runtime.stream import Stream as Stream
     from falldl.signals.windows import WindowSpec as WindowSpec
     from falldl.studies.evaluation import evaluate as evaluate
-    from falldl.training.batches.datamodule import WindowDataModule as WindowDataModule
+    from falldl.training.fitting.assembly import WindowDataModule as WindowDataModule
+    from falldl.training.fitting.assembly import build_model as build_model
     from falldl.training.fitting.fit import fit as fit
-    from falldl.training.fitting.own_trainer import build_model as build_model
-    from falldl.training.fitting.run import Run as Run
+    from falldl.training.runs.run import Run as Run
 
 _HOMES = {
     "FalldlError": "common.errors",
@@ -56,10 +56,10 @@ _HOMES = {
     "WindowSpec": "signals.windows",
     "evaluate": "studies.evaluation",
     "load_model": "loading",
-    "WindowDataModule": "training.batches.datamodule",
+    "WindowDataModule": "training.fitting.assembly",
     "fit": "training.fitting.fit",
-    "build_model": "training.fitting.own_trainer",
-    "Run": "training.fitting.run",
+    "build_model": "training.fitting.assembly",
+    "Run": "training.runs.run",
 }
 __all__ = ["__version__"]
 __all__.extend(_HOMES)

@@ -3,30 +3,20 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from falldl.runtime.model import BUILTINS, ExportedModel, Scorer
+from falldl.runtime.model import ExportedModel, Scorer, is_exported
 
 if TYPE_CHECKING:
     from falldl.models.networks.network import Network
-    from falldl.training.fitting.run import Run
+    from falldl.training.runs.run import Run
 
 Model: TypeAlias = "str | Path | Network"
 
 
-def is_exported(model: Model) -> bool:
-    if not isinstance(model, str | Path):
-        return False
-    return model in BUILTINS or not (Path(model).expanduser().is_dir() or Path(model).suffix == ".ckpt")
-
-
 def load_run(model: Model) -> "Run":
     """Open a run folder, or what a Trainer of the user's own has made."""
-    from falldl.training.fitting.own_trainer import as_run, load_network
-    from falldl.training.fitting.run import open_run
+    from falldl.training.runs.opening import open_run
 
-    if not isinstance(model, str | Path):
-        return as_run(model)
-    path = Path(model).expanduser()
-    return open_run(path) if path.is_dir() else as_run(load_network(path), path)
+    return open_run(model)
 
 
 def load_model(model: str | Path = "builtin") -> Scorer:

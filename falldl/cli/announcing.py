@@ -21,7 +21,9 @@ def announce(args: Namespace, raised: list[Event], judged: list[Event]) -> None:
 
 def as_words(raised: list[Event], judged: list[Event]) -> list[str]:
     earlier = [event for event in judged if event not in raised and event["after"] != "unknown"]
-    return ["after the fall at {time_s:.2f} s: {after}".format(**event) for event in earlier] + [*map(describe, raised)]
+    return ["after the fall at {time_s:.2f} s: {after}".format(**event) for event in earlier] + [
+        *map(alarm_line, raised)
+    ]
 
 
 def as_objects(raised: list[Event], judged: list[Event]) -> list[str]:
@@ -36,6 +38,6 @@ def as_objects(raised: list[Event], judged: list[Event]) -> list[str]:
     return [to_json(line, None) for line in ordered]
 
 
-def describe(event: Event) -> str:
+def alarm_line(event: Event) -> str:
     known = [f"{word} {event[key]}" for key, word in (("time", "time"), ("after", "afterwards")) if event[key]]
     return ", ".join(["fall at {time_s:.2f} s, score {score:.3f}".format(**event), *known])

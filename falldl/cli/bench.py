@@ -39,8 +39,7 @@ def run(args: Namespace) -> dict[str, Any]:
 def on_host(name: str, runs: int) -> dict[str, Any]:
     from falldl.export.latency import litert_latency, measure_latency
     from falldl.export.litert.interpreter import LiteModel
-    from falldl.loading import is_exported
-    from falldl.runtime.model import ExportedModel, read_model
+    from falldl.runtime.model import ExportedModel, is_exported, read_model
 
     if not is_exported(name):
         from falldl.export.folder import load_exported

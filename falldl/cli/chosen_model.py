@@ -17,17 +17,17 @@ def add_model(parser: ArgumentParser, remark: str = "") -> None:
 
 def model_name(args: Namespace) -> str:
     from falldl.datasets.recording import POSITIONS
-    from falldl.loading import is_exported, load_run
-    from falldl.runtime.model import ExportedModel, builtin_for
-    from falldl.runtime.positions import position_caveats
+    from falldl.loading import load_run
+    from falldl.runtime.model import ExportedModel, builtin_for, is_exported
 
     if args.position is None:
         return args.model or "builtin"
     if args.model is None:
         return builtin_for(args.position)
-    if (position := args.position.strip().lower()) not in POSITIONS:
+    position = args.position.strip().lower()
+    if position not in POSITIONS:
         raise unknown("position", args.position, POSITIONS)
     opened = ExportedModel.load(args.model) if is_exported(args.model) else load_run(args.model)
-    for caveat in position_caveats(opened.provenance, [position]):
+    for caveat in opened.provenance.position_caveats([position]):
         warn(caveat)
     return args.model

@@ -30,12 +30,12 @@ def run(args: Namespace) -> dict[str, Any]:
     from falldl.runtime.model import ExportedModel
     from falldl.signals.windows import smv
     from falldl.training.fitting.fit import fit
-    from falldl.training.fitting.run import MANIFEST, open_run
+    from falldl.training.runs.run import MANIFEST, read_run
 
     dataset = load_dataset("simulated")
     if all(entry["impact_s"] is None for entry in dataset.index):
         warn(f"{dataset.path} is from an earlier release, and has no labelled impacts. {RENEW}")
-    if (args.out / MANIFEST).exists() and open_run(args.out).config.data.dataset != ["simulated"]:
+    if (args.out / MANIFEST).exists() and read_run(args.out).config.data.dataset != ["simulated"]:
         raise FalldlError(f"{args.out} holds a run that is not a demo. Choose another --out.")
     note("2/4 fit")
     fitted = fit("simulated_cnn.yaml", args.out, overwrite=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from falldl.cli import options
-from falldl.cli.announcing import announce, describe
+from falldl.cli.announcing import alarm_line, announce
 from falldl.cli.chosen_model import add_model, model_name
 from falldl.common.console import note, progress, warn
 from falldl.common.console import show as printable
@@ -84,7 +84,8 @@ def run_one(args: Namespace, path: Path) -> dict[str, Any]:
     file = SensorFile(path, options.table_hints(args))
     note(f"Read as {printable(file.inferred)}")
     detection, envelope = Detection(file, model, in_silence=partial(announce, args)), Envelope(file.rate_hz)
-    for doubt in (early := detection.doubts()):
+    early = detection.doubts()
+    for doubt in early:
         warn(doubt)
     with progress("Blocks", None, shown=not (file.is_live or args.jsonl)) as advance:
         for chunk, raised, judged in detection:
@@ -111,7 +112,7 @@ def show(result: dict[str, Any]) -> None:
         show_cohort(result, falls)
         return
     for event in () if result["live"] else result["events"]:  # live ones were printed as they came
-        print(describe(event))
+        print(alarm_line(event))
     print(f"{falls} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")
 
 

@@ -27,7 +27,7 @@ def run(args: Namespace) -> dict[str, Any]:
 
 
 def default_out(model: str) -> Path:
-    from falldl.loading import is_exported
+    from falldl.runtime.model import is_exported
 
     source = Path(model).expanduser()
     if source.is_dir() and not is_exported(model):
@@ -36,7 +36,7 @@ def default_out(model: str) -> Path:
 
 
 def show(result: dict[str, Any]) -> None:
-    caveats = result["provenance"].get("caveats", []) if result["torch"] else []
+    caveats = result["provenance"]["caveats"] if result["torch"] else []
     options.print_scores({kind: result[kind] for kind in ("torch", "fp32", "int8")}, caveats)
     for name, size in result["bytes"].items():
         print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")

@@ -36,7 +36,7 @@ def run(args: Namespace) -> dict[str, Any]:
     model = load_exported(name)
     if args.out.exists():
         try:
-            replaceable = ExportedModel.load(args.out).provenance.get("personalized")
+            replaceable = ExportedModel.load(args.out).provenance.personalized
         except FalldlError:
             replaceable = False
         if not replaceable or Path(name).resolve() != args.out.resolve():

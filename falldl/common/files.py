@@ -49,6 +49,13 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode("utf-8", "replace"))
 
 
+def write_arrays(path: Path, arrays: Mapping[str, Any], compressed: bool = True) -> None:
+    import numpy as np
+
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        (np.savez_compressed if compressed else np.savez)(file, allow_pickle=False, **arrays)
+
+
 def to_json(value: Any, indent: int | None = 2) -> str:
     def plain(item: Any) -> Any:
         return item.tolist() if hasattr(item, "tolist") else str(item)

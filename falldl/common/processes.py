@@ -53,7 +53,8 @@ def in_processes(task: Callable[[Any], Any], items: Sequence[Any] | Mapping[int,
                             future = pool.submit(task, numbered[waiting[0]])
                             future.add_done_callback(finished.put)
                         running[future] = waiting.popleft()
-                    result = (future := finished.get()).result()
+                    future = finished.get()
+                    result = future.result()
                     yield running.pop(future), result
         except BrokenExecutor as error:
             for index in running.values():  # alone, an item shows whether it was the one that killed the pool

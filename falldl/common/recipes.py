@@ -44,26 +44,52 @@ def find_recipe(name: str | Path) -> Path:
         return path
     if path.parent != Path() and path.parent != Path("configs"):
         raise FalldlError(f"There is no config file {path}. Give a path, or a shipped recipe's bare name.")
-    if (found := shipped.get(path.name) or shipped.get(f"{path.name}.yaml")) is None:
+    found = shipped.get(path.name) or shipped.get(f"{path.name}.yaml")
+    if found is None:
         raise unknown("config file or recipe", name, shipped)
     return found
 
 
-def read_recipe(name: str | Path) -> dict[str, Any]:
+def read_recipe(name: str | Path, children: tuple[Path, ...] = ()) -> dict[str, Any]:
     path = find_recipe(name)
+    if path.resolve() in children or len(children) > MAX_DEPTH:
+        raise FalldlError(f"{path} extends itself, by way of {children[-1].name}. Remove one of the `extends`.")
     if path.stat().st_size > MAX_BYTES:
         raise FalldlError(f"{path} is larger than a config may be ({MAX_BYTES // 1024} kB). Check the path.")
     recipe = parse_yaml(decode(path.read_bytes()), str(path))
     if not isinstance(recipe, dict):
         raise FalldlError(f"{path} is not a config: it needs sections such as `data:` and `model:`.")
-    return override({}, recipe)
+    return extended(recipe, (*children, path.resolve()))
+
+
+def extended(recipe: Mapping[str, Any], files: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """Lay a recipe over the one that it `extends`: a file beside the last of `files`, or else a shipped recipe."""
+    own = override({}, recipe)
+    name, where = own.pop("extends", None), files[-1] if files else Path("The config")
+    if name is None:
+        return own
+    beside = where.parent / Path(str(name).replace("\\", "/")).expanduser()
+    shipped = shipped_recipes().get(f"{str(name).removesuffix('.yaml')}.yaml")
+    parent = beside if beside.is_file() and (beside != where or not shipped) else shipped
+    if parent is None:
+        raise FalldlError(f"{where} extends {name}, which is not there. Give one file beside it, or a shipped recipe.")
+    base = read_recipe(parent, files)
+    model = own["model"].get("name") if isinstance(own.get("model"), dict) else None
+    return merged(override(base, {"model.name": model} if model else {}), own)
+
+
+def merged(base: Any, own: Any) -> Any:
+    """Merge sections key by key. Any other value, and an empty section, takes the place of the base's."""
+    if not (isinstance(base, dict) and isinstance(own, dict) and own):
+        return own
+    return base | {key: merged(base.get(key), value) for key, value in own.items()}
 
 
 def parse_yaml(text: str, where: str) -> Any:
-    loader = None
     try:
         loader = Loader(text.replace("\xa0", " ").rstrip("\x1a"))
-        if (root := loader.get_single_node()) is None:
+        root = loader.get_single_node()
+        if root is None:
             return None
         check_nodes(root, where)
         return loader.construct_document(root)

@@ -44,7 +44,8 @@ def watched(items: Iterable[T], while_waiting: Callable[[float], None], every_s:
             with in_use, suppress(BrokenPipeError):  # the next item meets that too
                 while_waiting(time.monotonic() - since)
 
-    (watcher := threading.Thread(target=watch, daemon=True)).start()
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
     try:
         for item in items:
             with in_use:

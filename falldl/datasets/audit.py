@@ -12,11 +12,11 @@ from falldl.datasets.prepare import is_stale, known_names, raw_folder
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
 from falldl.datasets.windows import cut_windows, is_clipped
+from falldl.signals import gravity
 from falldl.signals.grid import usable
-from falldl.signals.windows import WindowSpec, smv
+from falldl.signals.windows import WindowSpec
 
 BUILTIN_WINDOW = WindowSpec(half_width_s=2.5, rate_hz=25)
-STILL_G = 0.03  # the deviation of the SMV over a second at rest
 EXAMPLES = 6
 
 
@@ -86,11 +86,8 @@ def measure(recording: Recording) -> tuple[float, float, bool, float, bool]:
     """Give the rate, the largest axis value, whether that sits at a sensor's rail, the SMV at rest, and gaps."""
     good = usable(recording.samples)
     samples = recording.samples[good]
-    peak, second = float(np.abs(samples).max(initial=0)), max(2, round(recording.rate_hz))
-    seconds = smv(samples[: len(samples) // second * second]).reshape(-1, second)
-    still = seconds[seconds.std(1) < STILL_G]
-    rest = float(np.median(still)) if len(still) else np.nan
-    return recording.rate_hz, peak, is_clipped(samples), rest, not good.all()
+    rest = gravity.measure(samples, recording.rate_hz).rest
+    return recording.rate_hz, float(np.abs(samples).max(initial=0)), is_clipped(samples), rest, not good.all()
 
 
 def examples(dataset: Dataset, position: str | None) -> list[tuple[str, np.ndarray, np.ndarray]]:

@@ -103,7 +103,7 @@ def choose_positions(wanted: Sequence[str], datasets: Sequence[Dataset]) -> list
     return [position for position in wanted if position in present]
 
 
-def describe(recording: Recording) -> dict[str, Any]:
+def index_entry(recording: Recording) -> dict[str, Any]:
     entry = {name: getattr(recording, name) for name in DESCRIPTION}
     entry |= {"rate_hz": float(recording.rate_hz), "rows": len(recording.samples)}
     return entry | {"activity": vars(recording.activity), "segments": list(map(asdict, recording.segments))}
@@ -154,7 +154,7 @@ def write_cache(path: Path, recordings: Iterable[Recording], origin: dict[str, A
             for batch in batches(recordings):
                 start = end
                 for recording in batch:
-                    index.append(describe(recording) | {"start": end})
+                    index.append(index_entry(recording) | {"start": end})
                     hashes.append(recording_hash(recording))
                     end += len(recording.samples)
                 with interrupts_deferred():
@@ -189,7 +189,8 @@ def batches(recordings: Iterable[Recording]) -> Iterator[list[Recording]]:
     batch, rows = [], 0
     for recording in recordings:
         batch.append(recording)
-        if (rows := rows + len(recording.samples)) >= BATCH_ROWS:
+        rows = rows + len(recording.samples)
+        if rows >= BATCH_ROWS:
             yield batch
             batch, rows = [], 0
     if batch:
@@ -197,7 +198,7 @@ def batches(recordings: Iterable[Recording]) -> Iterator[list[Recording]]:
 
 
 def recording_hash(recording: Recording) -> bytes:
-    return hashlib.sha256(to_json(describe(recording), None).encode() + recording.signal_hash).digest()
+    return hashlib.sha256(to_json(index_entry(recording), None).encode() + recording.signal_hash).digest()
 
 
 def combine(hashes: list[bytes]) -> str:

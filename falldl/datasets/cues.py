@@ -21,7 +21,8 @@ def separation(is_fall: np.ndarray, trace: np.ndarray) -> float:
 
 
 def tells(is_fall: np.ndarray, trace: np.ndarray) -> bool:
-    if (found := separation(is_fall, trace)) < TELLING:
+    found = separation(is_fall, trace)
+    if found < TELLING:
         return False
     by_chance = np.sqrt((1 / is_fall.sum() + 1 / (~is_fall).sum()) / 3)
     return bool(found >= CHANCE_DEVIATIONS * by_chance)

@@ -12,16 +12,15 @@ from falldl.common.files import locked
 from falldl.datasets.cache import DamagedCache, Dataset, cache_path, data_root, open_cache, write_cache
 from falldl.datasets.labelling.contents import own_fingerprint
 from falldl.datasets.labelling.options import Labelling, Names
-from falldl.datasets.reader import Log, check_gravity
+from falldl.datasets.reader import Log
 from falldl.datasets.recording import Recording
 from falldl.datasets.registry import READERS
 from falldl.datasets.source import fingerprint
 from falldl.files.hints import Hints
-from falldl.signals.grid import usable
-from falldl.signals.windows import smv
+from falldl.signals.gravity import SomewhatOff, check_gravity
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
-SOMEWHAT_OFF_G, MOST_DOUBTFUL = (0.3, 4), 0.2  # a mean magnitude, and a share of the recordings
+MOST_DOUBTFUL = 0.2  # the share of the recordings that may be somewhat off 1 g
 
 
 def prepare(
@@ -84,7 +83,8 @@ def build(
         for leftover in path.parent.glob(f".{path.name}.*.partial"):
             leftover.unlink()
         if not isinstance(source, Path):
-            write_cache(path, without_duplicates(checked_for_gravity(source), log := Log(), name), {}, log)
+            log = Log()
+            write_cache(path, without_duplicates(checked_for_gravity(source), log, name), {}, log)
             return open_cache(path)
         if (cached := readable_cache(name)) and cached.origin.get("source") == str(source):
             earlier = cached.origin.get("hints", {}), cached.origin.get("labelling", {})
@@ -103,7 +103,8 @@ def build(
 
 def write_public(name: str, source: Path) -> None:
     origin = {"source": str(source), "hints": {}, "watched": [str(source)], "fingerprint": fingerprint([source])}
-    recordings = without_duplicates(READERS[name].recordings(source, log := Log()), log, name)
+    log = Log()
+    recordings = without_duplicates(READERS[name].recordings(source, log), log, name)
     write_cache(cache_path(name), recordings, origin | {"reader_version": READERS[name].version}, log)
 
 
@@ -130,7 +131,8 @@ def load_dataset(name: str) -> Dataset:
     name = check_name(name)
     try:
         if cache_path(name).exists():
-            if not is_stale(dataset := open_cache(cache_path(name))):
+            dataset = open_cache(cache_path(name))
+            if not is_stale(dataset):
                 return dataset
             note(f"The files of {name} have changed since it was prepared.")
     except DamagedCache as error:
@@ -175,7 +177,8 @@ def locate(name: str, source: str | Path | None) -> Path:
     if name == "simulated":
         return Path(name)
     if source is not None:
-        if not (path := Path(source).expanduser()).exists():
+        path = Path(source).expanduser()
+        if not path.exists():
             raise FalldlError(f"There is no {path} (looked for {path.absolute()}). {instructions(name)}")
         return path.resolve()
     cached = readable_cache(name)
@@ -222,8 +225,7 @@ def checked_for_gravity(recordings: Iterable[Recording]) -> Iterator[Recording]:
             check_gravity(recording.samples)
         except FalldlError as error:
             doubts.append(FalldlError(f"Recording {recording.name or number}: {error}. Check `units`."))
-            magnitudes = smv(recording.samples[usable(recording.samples)])
-            if not len(magnitudes) or not SOMEWHAT_OFF_G[0] <= magnitudes.mean() <= SOMEWHAT_OFF_G[1]:
+            if not isinstance(error, SomewhatOff):
                 raise doubts[-1] from None
         yield replace(recording, name=recording.name or f"{number:06d}")
     if len(doubts) > MOST_DOUBTFUL * (number + 1):

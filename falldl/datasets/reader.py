@@ -15,8 +15,7 @@ from falldl.common.processes import in_forks, may_fork
 from falldl.common.threads import THREADS, in_threads
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
-from falldl.signals.grid import usable
-from falldl.signals.windows import smv
+from falldl.signals.gravity import check_gravity
 
 MANY_FILES, SMALL_BYTES = 500, 4 << 20
 Found = tuple[RawFile, re.Match[str]]
@@ -181,13 +180,3 @@ def parts_of(file: RawFile, match: re.Match[str], source: Source) -> dict[str, R
         if (found := match.re.search(other.plain_name)) and found["part"]:
             parts.setdefault(found["part"], other)
     return dict(sorted(parts.items()))
-
-
-def check_gravity(samples: np.ndarray) -> None:
-    """Refuse samples in other units, from other columns, or without gravity."""
-    good = samples[usable(samples)]
-    if not len(good):
-        raise FalldlError("it holds no usable samples")
-    median, mean = float(np.median(magnitude := smv(good))), magnitude.mean()
-    if not (0.4 <= median <= 3 or 0.8 <= mean <= 1.6):  # someone who keeps jumping is mostly in the air
-        raise FalldlError(f"its median magnitude is {median:.3g} g, not near 1 g: other units, or no gravity")

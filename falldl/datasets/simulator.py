@@ -9,22 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from falldl.datasets.readers.parsing import activities
 from falldl.datasets.recording import Activity, Recording
 
 SIMULATED = "the signals are simulated, and say nothing about real people"
 RATE_HZ, SECONDS = 100, 10
 TIME = np.arange(RATE_HZ * SECONDS) / RATE_HZ
 HEADINGS = {"forward": 0.0, "lateral": np.pi / 2, "backward": np.pi}
-ACTIVITIES = activities(
-    walking="walk",
-    basic="sit lie_down",
-    sporting="jog jump",
-    near_falls="stumble",
-    forward="fall_forward",
-    backward="fall_backward",
-    lateral="fall_lateral",
-)
+ACTIVITIES = [
+    Activity("walk", effort="standard", walking=True),
+    *(Activity(name, effort="basic") for name in ("sit", "lie_down")),
+    *(Activity(name, effort="sporting", near_fall=name == "stumble") for name in ("jog", "jump", "stumble")),
+    *(Activity(f"fall_{way}", is_fall=True, direction=way) for way in ("forward", "backward", "lateral")),
+]
 
 
 @dataclass
@@ -101,7 +97,7 @@ def simulate(subjects: int = 12, repeats: int = 5, seed: int = 0) -> Iterator[Re
     for subject in (f"S{number:02d}" for number in range(1, subjects + 1)):
         cadence, vigour, gain = rng.uniform(1.5, 2.1), rng.uniform(0.75, 1.3), rng.uniform(0.96, 1.04, 3)
         tilt = Rotation.from_rotvec(rng.normal(0, 0.18, 3))
-        for activity in ACTIVITIES.values():
+        for activity in ACTIVITIES:
             for repeat in range(1, repeats + 1):
                 body = Body(rng, cadence, vigour)
                 body.perform(activity)

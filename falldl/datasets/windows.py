@@ -67,6 +67,10 @@ class Windows:
         return self[~self.is_fall]
 
 
+def in_sets_without_falls(info: np.recarray) -> np.ndarray:
+    return ~np.isin(info.dataset, np.unique(info.dataset[info.is_fall]))
+
+
 def join(parts: Sequence[Windows]) -> Windows:
     if len(parts) == 1:
         return parts[0]
@@ -90,14 +94,14 @@ def cut_windows(
         filled = fill_gaps(recording.samples, recording.rate_hz)
         samples = resample(filled, recording.rate_hz, spec.rate_hz, spec.resampler)
         for number, (trial, context, centre, span) in enumerate(locate_trials(recording, samples, spec), 1):
-            found.add(context, np.array([centre]), describe(recording, trial, number, extra=False), extra=False)
+            found.add(context, np.array([centre]), info_row(recording, trial, number, extra=False), extra=False)
             if trigger and extras:
                 peaks = trigger.candidates(context[span], spec) + span.start
                 if trial.activity.is_fall:
                     peaks = clear_of_fall(peaks, centre, spec, labelled=recording.impact_s is not None)
                 peaks = peaks[peaks != centre]
                 peaks = peaks[np.argsort(-smv(context[peaks]), kind="stable")][: None if extras == "all" else extras]
-                found.add(context, peaks, describe(recording, trial, number, extra=True), extra=True)
+                found.add(context, peaks, info_row(recording, trial, number, extra=True), extra=True)
     return found.windows()
 
 
@@ -173,7 +177,8 @@ def clear_of_fall(peaks: np.ndarray, centre: int, spec: WindowSpec, labelled: bo
 def is_clipped(samples: np.ndarray) -> bool:
     """Whether an axis reaches one of the usual ranges of a sensor, more than once."""
     size = np.abs(samples)
-    if not (peak := size.max(initial=0)) < RANGES_G[-1] * 2:  # lost samples are rare, and finding them is slow
+    peak = size.max(initial=0)
+    if not peak < RANGES_G[-1] * 2:  # lost samples are rare, and finding them is slow
         size = size[usable(samples)]
         peak = size.max(initial=0)
     return bool((np.abs(peak / RANGES_G - 1) < 0.03).any() and (size > 0.99 * peak).sum() > 1)
@@ -188,7 +193,7 @@ def person_name(dataset: str, subject: str) -> str:
     return f"{(READERS[dataset].cohort if dataset in READERS.entries else None) or dataset}/{subject}"
 
 
-def describe(recording: Recording, trial: Segment, number: int, extra: bool) -> tuple[Any, ...]:
+def info_row(recording: Recording, trial: Segment, number: int, extra: bool) -> tuple[Any, ...]:
     name, activity = trial_name(recording, number), trial.activity
     # Without a subject id, the most that can be kept on one side of a split is the trial, at all its positions.
     anonymous = name.replace(f":{recording.position}:", ":", 1)

@@ -9,7 +9,7 @@ from falldl.datasets.windows import Windows
 from falldl.export.graph import calibration_windows, quantise, to_onnx
 from falldl.models.networks.network import Network
 from falldl.runtime.model import ExportedModel, Scorer
-from falldl.training.fitting.run import Run
+from falldl.training.runs.run import Run
 from falldl.training.splitting.folds import Fold
 
 

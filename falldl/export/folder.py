@@ -11,13 +11,13 @@ from falldl.common.errors import FalldlError
 from falldl.export.litert.interpreter import INSTALL, LiteModel, has_litert
 from falldl.export.litert.writer import to_litert
 from falldl.export.record import FILE_NAMES, LITERT_FILE, write_folder
-from falldl.export.restating import restated
+from falldl.export.reexport import reexported
 from falldl.export.web.builder import to_web
 from falldl.firmware.host import agreement, parity
 from falldl.firmware.reading import is_int8
 from falldl.firmware.sources import generate, simulated_windows
-from falldl.loading import Model, is_exported, load_run
-from falldl.runtime.model import BUILTIN, BUILTINS, FORMAT_VERSION, ExportedModel
+from falldl.loading import Model, load_run
+from falldl.runtime.model import BUILTIN, BUILTINS, FORMAT_VERSION, ExportedModel, is_exported
 
 FORMATS = ("onnx", "c", "tflite", "web")
 LITERT_AGREEMENT = 0.995
@@ -67,7 +67,7 @@ def export_model(
     folder, windows = Path(out).expanduser(), None
     if is_exported(model):
         exported = {
-            kind: restated(one, threshold, fixed_batch) for kind, one in stored_forms(str(model), folder).items()
+            kind: reexported(one, threshold, fixed_batch) for kind, one in stored_forms(str(model), folder).items()
         }
     else:
         from falldl.export.conversion import compare, convert
@@ -75,11 +75,11 @@ def export_model(
         run = load_run(model)
         fold = run.fold()
         part = next(name for name in ("test", "validation", "train") if len(getattr(fold, name)))
-        exported = {kind: restated(one, threshold, fixed_batch) for kind, one in convert(run, fold).items()}
+        exported = {kind: reexported(one, threshold, fixed_batch) for kind, one in convert(run, fold).items()}
         result |= {"checked_on": part, **compare(run, exported, getattr(fold, part), max_drop)}
         windows = getattr(fold, part).x
     stated = next(iter(exported.values()))
-    result |= {"threshold": stated.threshold, "provenance": stated.provenance}
+    result |= {"threshold": stated.threshold, "provenance": stated.provenance.stored()}
     files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}
     if format != "onnx":
         if "int8" not in exported:

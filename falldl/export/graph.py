@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import onnx
@@ -21,12 +20,13 @@ from falldl.firmware.reading import Node, Unsupported, read, shapes_of
 from falldl.models.detector import Detector
 from falldl.models.networks.network import Network
 from falldl.runtime.model import INPUT, OUTPUT, Metadata, load_onnxruntime
+from falldl.runtime.provenance import Provenance
 
 CALIBRATION_WINDOWS = 512
 FEW_WEIGHTS = 512  # so few take less time to multiply than their inputs take to quantise
 
 
-def to_onnx(detector: Detector, provenance: dict[str, Any]) -> onnx.ModelProto:
+def to_onnx(detector: Detector, provenance: Provenance) -> onnx.ModelProto:
     if detector.not_exportable:
         raise FalldlError(f"This model has no ONNX form: {detector.not_exportable}. Use its run folder as the MODEL.")
     with io.BytesIO() as content, silence():
@@ -81,7 +81,8 @@ def quantise(model: onnx.ModelProto, windows: np.ndarray) -> onnx.ModelProto:
         batches = iter(np.array_split(windows, -(-len(windows) // 64)))
 
         def get_next(self) -> dict[str, np.ndarray] | None:
-            return None if (batch := next(self.batches, None)) is None else {INPUT: batch}
+            batch = next(self.batches, None)
+            return None if batch is None else {INPUT: batch}
 
     layers = {node.output[0] for node in model.graph.node if node.op_type == "Conv"}
     front_end = [n.name for n in model.graph.node if n.op_type == "Relu" and n.input[0] not in layers]

@@ -98,7 +98,8 @@ def pool_before_activation(graph: Graph) -> list[Node]:
 
 
 def made_by(graph: Graph, name: str, operator: str) -> Node | None:
-    return node if (node := graph.maker(name)) and node.operator == operator else None
+    node = graph.maker(name)
+    return node if node and node.operator == operator else None
 
 
 def pair(source: str, like: Node, target: str) -> list[Node]:
@@ -141,7 +142,8 @@ def flatten_by_time(graph: Graph) -> list[Node]:
         if len(path) < 5 or not weights or any(len(graph.readers(node.output)) > 1 for node in [weights, *path[1:4]]):
             continue
         flatten, source, codes = path[3], path[4], graph.constants[weights.inputs[0]]
-        if len(shape := graph.shapes.get(flatten.inputs[0], ())) != 3:
+        shape = graph.shapes.get(flatten.inputs[0], ())
+        if len(shape) != 3:
             continue
         by_time = codes.reshape(len(codes), *shape[1:]).swapaxes(1, 2).reshape(codes.shape)
         nodes[nodes.index(weights)] = weights._replace(inputs=(graph.constant(by_time), *weights.inputs[1:]))

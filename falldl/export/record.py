@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from falldl.common.console import warn
-from falldl.common.files import digest, read_json, working_in, write_bytes, write_json
-from falldl.export.restating import is_same_model
+from falldl.common.files import read_json, working_in, write_bytes, write_json
+from falldl.export.reexport import is_same_model
 from falldl.firmware.sources import PROJECT_FILES, SIGNATURE
+from falldl.runtime.provenance import Provenance
 
 MANIFEST, UNFINISHED = "export.json", ".exporting"
 FILE_NAMES = {"fp32": "model.onnx", "int8": "model.int8.onnx"}
@@ -50,7 +51,7 @@ def write_folder(folder: Path, files: dict[str, bytes], result: dict[str, Any]) 
         write_json(folder / UNFINISHED, {})
         for name, content in files.items():
             write_bytes(folder / name, content)
-        same_origin = digest(earlier.get("provenance")) == digest(result["provenance"])
+        same_origin = Provenance.read(earlier.get("provenance") or {}) == result["provenance"]
         if matches and all(matches) and same_origin:
             result = merged(earlier, result)
         else:

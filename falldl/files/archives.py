@@ -25,7 +25,8 @@ def decompressed(item: Item, kind: str) -> Item:
         limit, size = most_bytes(item.path.stat().st_size if item.path else 0), 0
         with item.open() as packed, OPENERS[kind](packed) as stream:
             while chunk := stream.read(BYTES_AT_ONCE):
-                if (size := size + len(chunk)) > limit:
+                size = size + len(chunk)
+                if size > limit:
                     raise FalldlError(
                         f"it expands more than {MAX_EXPANSION} times, which is the limit. Unpack it first"
                     )

@@ -13,9 +13,9 @@ from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
 from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
-from falldl.files.tables.gravity import NoGravity
 from falldl.files.tables.names import Sensor
 from falldl.files.tables.table import Table
+from falldl.signals.gravity import NoGravity
 from falldl.signals.grid import MAX_BRIDGE_S
 
 # The names that Sensor Logger, phyphox and Empatica give, likeliest first. None stands for any other name.

@@ -42,7 +42,8 @@ def from_parquet(item: Item) -> Item:
         with parquet.ParquetFile(source) as file:
             flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
             for batch in file.iter_batches(ROWS_AT_ONCE, columns=flat):
-                if (size := size + batch.nbytes) > limit:
+                size = size + batch.nbytes
+                if size > limit:
                     raise FalldlError(f"it expands more than {MAX_EXPANSION} times, which is the limit. Save it as CSV")
                 yield batch
 

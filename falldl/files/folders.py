@@ -16,7 +16,8 @@ def entries_under(top: Path) -> Iterator[Path]:
     """Give all that a walk ends at: files, dead links, and last the folders that cannot be listed."""
     visited, errors = set(), list[OSError]()
     for folder, subfolders, names in os.walk(top, onerror=errors.append, followlinks=True):
-        if (real := os.path.realpath(folder)) in visited:
+        real = os.path.realpath(folder)
+        if real in visited:
             subfolders.clear()
             continue
         visited.add(real)

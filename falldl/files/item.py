@@ -52,7 +52,8 @@ class Item:
         folded = {name.lower(): name for name in tables}
 
         def part(name: str) -> Item | None:
-            if (name := folded.get(name.lower(), "")) not in tables:
+            name = folded.get(name.lower(), "")
+            if name not in tables:
                 return None
             folder, _, base = name.rpartition("/")
             return Item(base, tables[name], lambda other: part(f"{folder}/{other}".lstrip("/")), (*self.wrapping, kind))

@@ -81,7 +81,8 @@ def by_mat_io(content: bytes) -> dict[str, Any]:
     from matio import load_from_mat
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        (path := Path(folder, "variables.mat")).write_bytes(content)  # it reads only from a path
+        path = Path(folder, "variables.mat")
+        path.write_bytes(content)  # it reads only from a path
         return load_from_mat(str(path))
 
 

@@ -16,9 +16,9 @@ from falldl.files.item import Item
 from falldl.files.matlab import from_mat
 from falldl.files.reading import Reading
 from falldl.files.tables.choices import says_acceleration
-from falldl.files.tables.gravity import NoGravity
 from falldl.files.variables import from_npz
 from falldl.files.workbook import from_workbook
+from falldl.signals.gravity import NoGravity
 
 MAX_WRAPPING = 2  # a zip in a zip, but no deeper
 MAX_PARTS = 40  # that are tried; of the sheets of a workbook, only the longest

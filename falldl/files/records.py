@@ -34,7 +34,8 @@ def tables_in(document: Any, name: str) -> Tables:
     """Make a table for each sensor that the records name, as its own CSV file would be, or else for each list."""
     by_sensor, by_list = defaultdict(list), defaultdict(list)
     for key, record in records_in(without_keys(document), "", {}, 0):
-        if isinstance(sensor := record.get("sensor"), str) and not key:
+        sensor = record.get("sensor")
+        if isinstance(sensor, str) and not key:
             by_sensor[f"{sensor}.csv"].append(record)
         else:
             by_list[key].append(record)

@@ -92,7 +92,8 @@ class Cost:
         main = render("bench.c.j2", definitions=definitions, sensor=sources.sensor, counts_per_g=COUNTS_PER_G, **sizes)
         entries = [f"falldl_{entry}" for entry in ENTRIES + SENSOR_ENTRIES * bool(sensor_hz)]
         with tempfile.TemporaryDirectory() as name:
-            sources.write(folder := Path(name))
+            folder = Path(name)
+            sources.write(folder)
             (folder / "bench.c").write_text(main, "utf-8")
             board.compile(folder, "falldl.c", flags)
             found = board.run(folder, ["bench.c", "falldl.o", "falldl_selftest.c"], flags)

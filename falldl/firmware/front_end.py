@@ -96,7 +96,8 @@ class FixedBody:
         return Fixed(f"falldl_to_fixed({text})", -bound, bound)
 
     def named(self, value: Fixed, lines: list[str]) -> Fixed:
-        lines.append(f"const int32_t {(name := self.program.new_name('q'))} = {value.text};")
+        name = self.program.new_name("q")
+        lines.append(f"const int32_t {name} = {value.text};")
         return value._replace(text=name)
 
 
@@ -124,7 +125,8 @@ def quantise(loops: Loops, series: Series, codes: Codes, place: Place) -> None:
             varying[channel] = term
             stores.append(f"codes[{channel}] = {code};")
         else:
-            body.outside.append(f"const falldl_code {(name := program.new_name('code'))} = {code};")
+            name = program.new_name("code")
+            body.outside.append(f"const falldl_code {name} = {code};")
             opening.append(f"codes[{channel}] = {name};")
     if codes.width > codes.channels:
         opening.append(f"codes[{codes.channels}] = 0;")

@@ -14,7 +14,8 @@ ITEM_BYTES = {"falldl_code": 2, "falldl_sum": 4, "float": 4}
 
 
 def real(value: Any) -> str:
-    if not np.isfinite(value := np.float32(value)):
+    value = np.float32(value)
+    if not np.isfinite(value):
         raise FalldlError("The model holds a number that is not finite. Fit it again.")
     text = (
         np.format_float_scientific(value, unique=True, trim="0")
@@ -68,7 +69,8 @@ class Program:
         return f"{stem}{self.names}"
 
     def constant(self, stem: str, values: np.ndarray) -> str:
-        self.definitions.append(array_definition(name := self.new_name(stem), values))
+        name = self.new_name(stem)
+        self.definitions.append(array_definition(name, values))
         return name
 
     def kernel(self, kernel: Kernel) -> str:
@@ -76,7 +78,8 @@ class Program:
 
     def buffer(self, count: int, kind: str = "falldl_code") -> Buffer:
         size, now = -(-count * ITEM_BYTES[kind] // 4) * 4, len(self.statements)
-        self.buffers.append(buffer := Buffer(self.new_name("buffer"), size, kind, now, now))
+        buffer = Buffer(self.new_name("buffer"), size, kind, now, now)
+        self.buffers.append(buffer)
         return buffer
 
     def use(self, buffer: Buffer, index: int = 0) -> str:

@@ -46,7 +46,8 @@ class Graph:
     constants: dict[str, np.ndarray] = field(default_factory=dict)
 
     def constant(self, value: np.ndarray) -> str:
-        self.constants[name := f"constant/{len(self.constants)}"] = value
+        name = f"constant/{len(self.constants)}"
+        self.constants[name] = value
         return name
 
     def maker(self, name: str) -> Node | None:

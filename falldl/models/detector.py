@@ -20,6 +20,13 @@ from falldl.signals.windows import WindowSpec
 SCORING_BATCH = 256
 Rule = float | Literal["gmean", "specificity", "false_alarms", "inherited"]  # a threshold, or how to choose one
 SearchSpace = dict[str, Any]  # a dotted key to a list of choices, or to {low, high, log}
+Epoch = dict[str, float]  # its number, and its figures
+FORMER_NAMES = {
+    "loss_and_scores": "assess",
+    "update_batch_norm": "settle",
+    "freeze_norm_and_dropout": "freeze_noise",
+    "add_missing_buffers": "make_room",
+}
 
 
 class Diverged(FalldlError):
@@ -27,7 +34,7 @@ class Diverged(FalldlError):
 
 
 @dataclass(frozen=True)
-class Parts:
+class FitData:
     """All that a detector may learn from.
 
     Attributes:
@@ -38,7 +45,6 @@ class Parts:
         optimise: Trains a LightningModule on training and validation windows.
         seed: For anything random.
         memo: Features that other models of a study have computed already.
-        rehearsed: Whether a rehearsal stands in for a class that the training windows lack.
     """
 
     train: Windows
@@ -48,7 +54,6 @@ class Parts:
     optimise: Callable[[Any, Windows, Windows], None]
     seed: int
     memo: Memo
-    rehearsed: bool = False
 
 
 class Detector(nn.Module):
@@ -63,21 +68,30 @@ class Detector(nn.Module):
     one_class: ClassVar[bool] = False
     not_exportable: ClassVar[str | None] = None  # the reason, for a model that has no ONNX form
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Let a plug-in override or call a method by its former name."""
+        super().__init_subclass__(**options)
+        for names in FORMER_NAMES.items():
+            nearest = next((vars(base)[name] for base in cls.__mro__ for name in names if name in vars(base)), None)
+            for name in names:
+                if getattr(cls, name, None) is not nearest:
+                    setattr(cls, name, nearest)
+
     def __init__(self, settings: Any, spec: WindowSpec) -> None:
         super().__init__()
         self.settings, self.spec, self.trigger = settings, spec, Trigger()
         self.threshold = settings.threshold if isinstance(settings.threshold, float) else 0.5
-        self.caveats: list[str] = []  # of its last fit
+        self.caveats: list[str] = []  # of its last fit, like the next two
+        self.history: list[Epoch] = []
+        self.kept_epoch = 0  # counted from 1
 
-    def learn(self, parts: Parts) -> None:
+    def learn(self, data: FitData) -> None:
         raise NotImplementedError
 
-    def fit(self, parts: Parts) -> None:
-        if not parts.rehearsed:
-            self.check_classes(parts.train)
-        self.learn(parts)
-        self.eval()
-        self.threshold = self.choose_threshold(parts.deciding)
+    def fit(self, data: FitData) -> None:
+        self.check_classes(data.train)
+        self.learn(data)
+        self.threshold = self.eval().choose_threshold(data.deciding)
 
     def check_classes(self, train: Windows) -> None:
         falls = int(train.is_fall.sum())
@@ -132,11 +146,11 @@ class Detector(nn.Module):
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         tensors = {name: torch.tensor(value) for name, value in arrays.items()}
-        self.make_room(tensors)
+        self.add_missing_buffers(tensors)
         self.load_state_dict(tensors)
         self.eval()
 
-    def make_room(self, tensors: Mapping[str, torch.Tensor]) -> None:
+    def add_missing_buffers(self, tensors: Mapping[str, torch.Tensor]) -> None:
         """Add the tables that only a fit creates, so that a stored state can be loaded."""
         for name in tensors.keys() - self.state_dict().keys():
             owner, _, table = name.rpartition(".")

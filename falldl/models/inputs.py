@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.windows import Windows
-from falldl.models.detector import Parts, keep
+from falldl.models.detector import FitData, keep
 from falldl.models.memo import Memo
 from falldl.models.selection import rank_and_cluster, uncorrelated
 from falldl.signals.features.sets import compute
@@ -45,12 +45,12 @@ class Inputs(nn.Module):
     def table(self, windows: Windows) -> np.ndarray:
         return torch.cat([self.unscaled(batch) for batch in torch.from_numpy(windows.x).split(256)]).numpy()
 
-    def fit(self, train: Windows, parts: Parts) -> np.ndarray:
+    def fit(self, train: Windows, data: FitData) -> np.ndarray:
         """Fit on the windows that the model will train on, and return their vectors."""
-        self.memo = parts.memo
+        self.memo = data.memo
         keep(self, up_axis=np.abs(train.adls.x.mean(2)).mean(0).argmax())
         table = self.table(train)
-        reference = table if parts.scaling is None else self.table(parts.scaling)
+        reference = table if data.scaling is None else self.table(data.scaling)
         if self.features == "raw":
             keep(self, mean=reference.mean(), std=reference.std())
             return (table - self.mean.numpy()) / self.std.numpy()
@@ -58,8 +58,8 @@ class Inputs(nn.Module):
         if self.features == "statistical":
             columns = uncorrelated(reference)
         elif self.features == "selected":
-            labelled = parts.scaling or parts.train
-            columns = self.memo.call(rank_and_cluster, self.table(labelled), labelled.is_fall, parts.seed)
+            labelled = data.scaling or data.train
+            columns = self.memo.call(rank_and_cluster, self.table(labelled), labelled.is_fall, data.seed)
         std = reference[:, columns].std(0)
         keep(self, columns=columns, mean=reference[:, columns].mean(0), std=np.where(std > 1e-6, std, 1))
         return (table[:, columns] - self.mean.numpy()) / self.std.numpy()

@@ -1,14 +1,16 @@
 """Every model that a config can name."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from falldl.common.errors import FalldlError
 from falldl.common.registry import Registry
-from falldl.models.detector import Detector
 from falldl.signals.windows import WindowSpec
 
-MODELS = Registry[type[Detector]](
+if TYPE_CHECKING:  # so that a config is read without torch
+    from falldl.models.detector import Detector
+
+MODELS = Registry["type[Detector]"](
     "model",
     {
         "cnn4": "falldl.models.networks.cnn4:FourBlockCNN",
@@ -35,7 +37,7 @@ MODELS = Registry[type[Detector]](
 )
 
 
-def model_settings(section: Mapping[str, Any]) -> Detector.Settings:
+def model_settings(section: Mapping[str, Any]) -> "Detector.Settings":
     """Check a config's `model` section against the settings of the model that it names."""
     if not isinstance(section, Mapping) or not isinstance(section.get("name"), str):
         raise FalldlError(f"Config key model.name is missing. Set it to one of: {', '.join(MODELS.names())}.")
@@ -43,11 +45,11 @@ def model_settings(section: Mapping[str, Any]) -> Detector.Settings:
     return MODELS[section["name"]].Settings.parse(values, "model.")
 
 
-def build(section: Mapping[str, Any], spec: WindowSpec) -> Detector:
+def build(section: Mapping[str, Any], spec: WindowSpec) -> "Detector":
     settings = model_settings(section)
     return MODELS[section["name"]](settings, spec)
 
 
-def register_model(name: str, model: type[Detector]) -> None:
+def register_model(name: str, model: "type[Detector]") -> None:
     """Let configs name your model."""
     MODELS.register(name, model)

@@ -37,7 +37,8 @@ def render(figure: Figure, kind: str = "png") -> bytes:
 
 
 def picture_format(path: Path) -> str:
-    if (kind := path.suffix.lower().lstrip(".")) not in PICTURE_FORMATS:
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in PICTURE_FORMATS:
         raise FalldlError(f"Cannot draw {path}. End its name in .png, .pdf or .svg.")
     return kind
 

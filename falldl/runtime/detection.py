@@ -70,14 +70,14 @@ class Detection:
         """Give each chunk with the times and the rate that the stream is to see."""
         arriving: Iterable[Chunk] = self.file
         if self.file.is_live and self.in_silence:
-            arriving = watched(self.file, self.bear_silence, SILENT_S / 5)
+            arriving = watched(self.file, self.on_silence, SILENT_S / 5)
         for samples, times in arriving:
             if self.drift and times is not None:
                 yield (samples, times), self.drift.nominal(times), self.drift.rate_hz
             else:
                 yield (samples, times), times, self.file.rate_hz
 
-    def bear_silence(self, seconds: float) -> None:
+    def on_silence(self, seconds: float) -> None:
         """Judge the peaks that wait for the rest of their window, and later give up on the verdicts."""
         if seconds < SILENT_S or not self.in_silence:
             return
@@ -99,7 +99,8 @@ class Detection:
                 "time": self.time_at(time_s),
                 "after": None,
             }
-        for verdict in (verdicts := self.stream.verdicts()):
+        verdicts = self.stream.verdicts()
+        for verdict in verdicts:
             self.events[verdict.time_s]["after"] = verdict.after
         if self.observer:
             self.observer.follow(alarms, ended)

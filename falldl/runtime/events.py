@@ -1,6 +1,6 @@
 """Scoring a model on streams: falls caught, false alarms per hour, and delay."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +11,13 @@ from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.datasets.recording import Recording
 from falldl.datasets.windows import Windows, peak_index, person_name
+from falldl.metrics.events import TOLERANCE_S, alarm_rate, catching, threshold_within
 from falldl.runtime.model import Scorer
 from falldl.runtime.stream import Alarm, Listener, Scanner, raise_alarms, score_peaks
 from falldl.signals.grid import usable
 from falldl.signals.resample import RESAMPLERS
 from falldl.signals.windows import smv
 
-TOLERANCE_S = 2.0  # an alarm catches a fall if its peak is this near the impact
 AROUND_FALL_S = 5.0  # this much on either side of a labelled impact, or else of a fall's trial, is not ordinary
 CURVE_POINTS = 40
 
@@ -38,11 +38,16 @@ class Replay:
 
 
 def replay(model: Scorer, recording: Recording, listener: Listener | None = None) -> Replay:
-    rate, ordinary = recording.rate_hz, usable(recording.samples)
-    magnitude = np.where(ordinary, smv(recording.samples), 0)
+    return replay_each([model], recording, listener)[0]
+
+
+def replay_each(models: Sequence[Scorer], recording: Recording, listener: Listener | None = None) -> list[Replay]:
+    """Stream a recording through models that share a window and a trigger."""
+    model, rate, ordinary = models[0], recording.rate_hz, usable(recording.samples)
     scanner = Scanner(model.spec, model.trigger, rate, listener)
-    peaks = score_peaks(model, scanner.push(recording.samples) + scanner.flush())
+    peaks = scanner.push(recording.samples) + scanner.flush()
     falls = [trial for trial in recording.trials if trial.activity.is_fall]
+    magnitude = np.where(ordinary, smv(recording.samples), 0) if falls else ordinary
     impacts = [peak_index(magnitude, rate, fall.start, fall.stop) / rate for fall in falls]
     spans = [(fall.start / rate, fall.stop / rate) for fall in falls]
     if falls and recording.impact_s is not None:
@@ -52,7 +57,8 @@ def replay(model: Scorer, recording: Recording, listener: Listener | None = None
         ordinary[max(0, round(start * rate)) : round(stop * rate)] = False
     resampler = RESAMPLERS[model.spec.resampler](rate, model.spec.rate_hz)
     latency = model.spec.half / model.spec.rate_hz + (resampler.step != 1) * resampler.lookahead / rate
-    return Replay(peaks, impacts, spans, float(ordinary.sum() / rate), latency, wearer(recording))
+    seconds = float(ordinary.sum() / rate)
+    return [Replay(score_peaks(one, peaks), impacts, spans, seconds, latency, wearer(recording)) for one in models]
 
 
 def wearer(recording: Recording) -> str:
@@ -65,53 +71,47 @@ def false_alarms(model: Scorer, one: Replay, threshold: float) -> list[Alarm]:
     return [alarm for alarm in raise_alarms(model, one.peaks, threshold) if one.is_ordinary(alarm.time_s)]
 
 
-def near(peaks: list[Alarm], impact: float | None) -> list[Alarm]:
-    return [peak for peak in peaks if impact is None or abs(peak.time_s - impact) <= TOLERANCE_S]
+def near(peaks: list[Alarm], impact: float) -> list[Alarm]:
+    return [peak for peak in peaks if abs(peak.time_s - impact) <= TOLERANCE_S]
+
+
+def highest_score(peaks: list[Alarm]) -> float:
+    return max((peak.score for peak in peaks), default=-np.inf)
 
 
 def event_scores(model: Scorer, replays: list[Replay], threshold: float) -> dict[str, Any]:
     """Count falls as events, and each recording without a fall as one negative. Precision counts every false alarm."""
-    is_fall, alarmed, best, people, delays = [], [], [], [], []
+    cases, delays = [], []
     false, stray = np.zeros((2, len(replays)), int)
     for index, one in enumerate(replays):
         alarms = raise_alarms(model, one.peaks, threshold)
         false[index] = sum(one.is_ordinary(alarm.time_s) for alarm in alarms)
         stray[index] = len(alarms) - false[index]
-        cases: list[float | None] = [*one.impacts] if one.impacts else [None]
-        for impact in cases:
-            hits = near(alarms, impact)
-            is_fall.append(impact is not None)
-            alarmed.append(bool(hits))
-            best.append(max((peak.score for peak in near(one.peaks, impact)), default=-np.inf))
-            people.append(one.person)
-            if hits and impact is not None:
-                delays.append(hits[0].time_s + one.latency_s - impact)
-    labels, person = np.array(is_fall, bool), np.array(people)
-    intervals = metrics.intervals(labels, np.array(alarmed), person)
-    caught, wrong = len(delays), int(false.sum())
+        for impact, hit in zip(one.impacts, catching(np.array([a.time_s for a in alarms]), np.array(one.impacts))):
+            cases.append((True, hit >= 0, highest_score(near(one.peaks, impact)), one.person))
+            delays += [alarms[hit].time_s + one.latency_s - impact] if hit >= 0 else []
+        if not one.impacts:
+            cases.append((False, bool(alarms), highest_score(one.peaks), one.person))
+    is_fall, alarmed, best, person = map(np.array, zip(*cases))
+    intervals = metrics.intervals(is_fall, alarmed, person)
+    caught, wrong, falls = len(delays), int(false.sum()), int(is_fall.sum())
+    hours = np.array([one.seconds / 3600 for one in replays])
+    per_hour, bounds = alarm_rate(false, hours, np.array([one.person for one in replays]))
     return {
-        **metrics.scores(labels, np.array(alarmed, float), 1),
-        **metrics.basis(labels, person),
+        **metrics.scores(is_fall, alarmed, 1),
+        **metrics.basis(is_fall, person),
         "intervals": {key: intervals[key] for key in ("sensitivity", "specificity", "gmean")},
         "precision": caught / (caught + wrong) if caught + wrong else None,
-        "f1": 2 * caught / (caught + wrong + sum(is_fall)) if wrong + sum(is_fall) else None,
-        "auc": metrics.auc(labels, np.array(best)),
-        **false_alarm_rate(replays, false),
+        "f1": 2 * caught / (caught + wrong + falls) if wrong + falls else None,
+        "auc": metrics.auc(is_fall, best),
+        "false_alarms": wrong,
+        "hours": float(hours.sum()),
+        "false_alarms_per_hour": per_hour,
+        "false_alarms_per_hour_interval": bounds,
         "stray_alarms": max(0, int(stray.sum()) - caught),
         "delay_median_s": float(np.median(delays)) if delays else None,
         "delay_p95_s": float(np.percentile(delays, 95)) if delays else None,
         "delay_max_s": max(delays, default=None),
-    }
-
-
-def false_alarm_rate(replays: list[Replay], counts: np.ndarray) -> dict[str, Any]:
-    member = np.unique([one.person for one in replays], return_inverse=True)[1]
-    by_person, hours = np.bincount(member, counts), np.bincount(member, [one.seconds / 3600 for one in replays])
-    return {
-        "false_alarms": int(counts.sum()),
-        "hours": float(hours.sum()),
-        "false_alarms_per_hour": float(counts.sum() / hours.sum()) if hours.any() else None,
-        "false_alarms_per_hour_interval": metrics.rate_interval(by_person, hours) if hours.any() else None,
     }
 
 
@@ -139,15 +139,7 @@ def threshold_for_budget(model: Scorer, recordings: Iterable[Recording], per_hou
             "A false-alarm budget needs whole validation recordings with peaks and no falls. Raise data.validation."
         )
     allowed = per_hour * sum(one.seconds for one in replays) / 3600
-    within, beyond = 0, len(scores)  # thresholds just above scores[within] keep the budget
-    while beyond - within > 1:
-        middle = (within + beyond) // 2
-        if sum(len(false_alarms(model, one, metrics.just_above(scores[middle]))) for one in replays) <= allowed:
-            within = middle
-        else:
-            beyond = middle
-    # Halfway to the next score, so that the rounding of an export does not tip this one over.
-    return metrics.halfway(scores[within], scores[max(0, within - 1)])
+    return threshold_within(scores, allowed, lambda t: sum(len(false_alarms(model, one, t)) for one in replays))
 
 
 def ensure_alarms(model: Scorer, windows: Windows) -> list[str]:

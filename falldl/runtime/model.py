@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +14,7 @@ from falldl import metrics
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import check_format, to_json
 from falldl.datasets.windows import Windows
+from falldl.runtime.provenance import Provenance, united
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 
@@ -38,12 +40,24 @@ def load_onnxruntime() -> ModuleType:
 def builtin_for(position: str) -> str:
     """Name the built-in model for a sensor worn there."""
     models = {place: name for name, places in BUILTINS.items() for place in places}
-    if (name := models.get(position.strip().lower())) is None:
+    name = models.get(position.strip().lower())
+    if name is None:
         raise FalldlError(
             f"No built-in model is for the position {position[:80]!r}. Choose from {', '.join(models)}, "
             "or give a --model of your own."
         )
     return name
+
+
+def alike_positions(positions: Sequence[str]) -> list[str]:
+    """Add the positions that a sensor at these can learn from: the trunk and the pocket go together."""
+    return united(positions, *(group for group in BUILTINS.values() if set(group) & set(positions)))
+
+
+def is_exported(model: object) -> bool:
+    if not isinstance(model, str | Path):
+        return False
+    return model in BUILTINS or not (Path(model).expanduser().is_dir() or Path(model).suffix == ".ckpt")
 
 
 def read_model(name: str | Path) -> bytes:
@@ -71,7 +85,7 @@ class Metadata:
     trigger: Trigger
     threshold: float
     macs: int
-    provenance: dict[str, Any]
+    provenance: Provenance
 
     def to_properties(self) -> dict[str, str]:
         values = {
@@ -81,7 +95,7 @@ class Metadata:
             "threshold": self.threshold,
             "trigger": asdict(self.trigger),
             "macs": self.macs,
-            "provenance": self.provenance,
+            "provenance": self.provenance.stored(),
         }
         return {f"falldl.{key}": to_json(value, None) for key, value in values.items()}
 
@@ -97,7 +111,8 @@ class Metadata:
                 float(window["half_width_s"]), float(window["rate_hz"]), window["channels"], window["resampler"]
             )
             trigger = Trigger(**{key: float(value) for key, value in values["trigger"].items()})
-            return cls(spec, trigger, float(values["threshold"]), int(values["macs"]), dict(values["provenance"]))
+            provenance = Provenance.read(values["provenance"])
+            return cls(spec, trigger, float(values["threshold"]), int(values["macs"]), provenance)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise FalldlError(f"The metadata of {where} is damaged ({first_line(error)}). Export it again.") from error
 
@@ -135,7 +150,7 @@ class ExportedModel:
         return cls(read_model(name), str(name))
 
     @property
-    def provenance(self) -> dict[str, Any]:
+    def provenance(self) -> Provenance:
         return self.metadata.provenance
 
     def score(self, windows: np.ndarray, people: np.ndarray | None = None) -> np.ndarray:
@@ -158,3 +173,12 @@ def window_scores(model: Scorer, windows: Windows) -> metrics.Scores:
     intervals["auc"] = metrics.auc_interval(is_fall, score, person)
     found = metrics.scores(is_fall, score, model.threshold)
     return found | metrics.basis(is_fall, person) | {"intervals": intervals}
+
+
+def predictions(model: Scorer, windows: Windows) -> list[dict[str, Any]]:
+    columns = ("trial", "dataset", "subject", "position", "activity")
+    return [
+        {name: info[name] for name in columns}
+        | {"is_fall": int(info.is_fall), "score": score, "alarm": int(metrics.alarms(score, model.threshold))}
+        for info, score in zip(windows.info, model.score(windows.x, windows.info.person).tolist())
+    ]

@@ -131,7 +131,7 @@ def personalize(
             f"No movement in these files reaches the trigger's {model.trigger.peak_g:g} g. Give more activity."
         )
     with_filter(proto, replace(wearer, radius_g=radius_g or radius_for(wearer.table)))
-    metadata = replace(model.metadata, provenance=model.provenance | {"personalized": True})
+    metadata = replace(model.metadata, provenance=replace(model.provenance, personalized=True))
     helper.set_model_props(proto, metadata.to_properties())
     return proto.SerializeToString(), counts | {"rows": len(wearer.table)}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.recording import check_rate
+from falldl.metrics.events import alarm_indices
 from falldl.runtime.aftermath import WATCH_S, Aftermaths, Verdict
 from falldl.runtime.model import Scorer
 from falldl.runtime.stretch import Listener, Peak, Stretch
@@ -120,7 +121,8 @@ class Scanner:
         longest_s = grid.longest_bridge(self.rate_hz)
         after = grid.holes(good_times, longest_s)
         holes = (good_times[after + 1] - good_times[after]).tolist()
-        holes += [step] if longest_s < (step := float(good_times[0] - self.latest_good)) < np.inf else []
+        if longest_s < good_times[0] - self.latest_good < np.inf:
+            holes.append(float(good_times[0] - self.latest_good))
         self.gaps, self.gap_seconds = self.gaps + len(holes), self.gap_seconds + sum(holes)
         self.latest_good = good_times[-1]
 
@@ -199,10 +201,9 @@ def score_peaks(model: Scorer, peaks: list[Peak]) -> list[Alarm]:
 
 def raise_alarms(model: Scorer, scored: list[Alarm], threshold: float, last_s: float = -np.inf) -> list[Alarm]:
     """Keep the peaks that reach the threshold, one for each fall."""
-    quiet_s, alarms = (model.trigger.refractory(model.spec) + 0.5) / model.spec.rate_hz, []
-    least = float(np.float32(threshold))  # as scores are, and as a device compares
-    for peak in scored:
-        if peak.score >= least and peak.time_s - last_s > quiet_s:
-            alarms.append(peak)
-            last_s = peak.time_s
-    return alarms
+    if not scored:  # as after most chunks of a live stream
+        return []
+    times, scores = np.reshape(scored, (-1, 2)).T
+    return [
+        scored[index] for index in alarm_indices(times, scores, threshold, model.trigger.quiet_s(model.spec), last_s)
+    ]

@@ -29,9 +29,9 @@ def mean_rate(times: np.ndarray) -> float:
         steps, rows = steps[1:], rows[1:]
     ordinary = steps <= max(MAX_BRIDGE_S, 1.5 * median(steps))
     typical = median(steps / rows)
-    on_beat = np.abs(steps / rows - typical) < 0.25 * typical
-    if on_beat.mean() > 0.9:  # a steady clock that drops a few samples
-        ordinary = on_beat
+    steady = np.abs(steps / rows - typical) < 0.25 * typical
+    if steady.mean() > 0.9:  # a steady clock that drops a few samples
+        ordinary = steady
     return float(rows[ordinary].sum() / steps[ordinary].sum())
 
 
@@ -62,7 +62,8 @@ def interpolate(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_
 def read_off(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
     """Like `interpolate`, but samples that lie on the ticks already are taken as they are."""
     tolerance = ON_TICK / rate_hz
-    rows = slice(first := int(np.searchsorted(times, ticks[0] - tolerance)), first + len(ticks))
+    first = int(np.searchsorted(times, ticks[0] - tolerance))
+    rows = slice(first, first + len(ticks))
     if len(times[rows]) == len(ticks) and abs(times[rows][-1] - ticks[-1]) < tolerance:
         misses = times[rows] - ticks
         if max(misses.max(), -misses.min()) < tolerance:

@@ -32,6 +32,10 @@ class Trigger:
     def refractory(self, spec: WindowSpec) -> int:
         return round(self.refractory_s * spec.rate_hz)
 
+    def quiet_s(self, spec: WindowSpec) -> float:
+        """Give the time after an alarm in which no other is raised, with half a sample against rounding."""
+        return (self.refractory(spec) + 0.5) / spec.rate_hz
+
     def candidates(self, samples: np.ndarray, spec: WindowSpec) -> np.ndarray:
         """Find the candidates' indices. Of equal peaks the first counts."""
         x, y, z = np.asarray(samples, np.float32).T

@@ -11,19 +11,19 @@ from falldl.common.errors import FalldlError
 from falldl.common.settings import as_names
 from falldl.datasets.cache import choose_positions
 from falldl.datasets.cues import cue_caveats
+from falldl.datasets.kinds import kind_of
 from falldl.datasets.prepare import load_dataset
 from falldl.datasets.recording import Recording
-from falldl.datasets.registry import READERS
 from falldl.datasets.simulator import SIMULATED
 from falldl.datasets.windows import Windows, cut_windows, person_name
-from falldl.loading import Model, is_exported, load_run
+from falldl.loading import Model, load_run
 from falldl.metrics import UNKNOWN_SUBJECTS
 from falldl.runtime import events
-from falldl.runtime.model import BUILTINS, ExportedModel, Scorer, window_scores
-from falldl.runtime.positions import position_caveats, trained_positions
+from falldl.runtime.model import BUILTINS, ExportedModel, Scorer, is_exported, window_scores
+from falldl.runtime.provenance import Provenance
 
 if TYPE_CHECKING:
-    from falldl.training.fitting.run import Run
+    from falldl.training.runs.run import Run
 
 
 LONG_TRIAL_S = 120
@@ -78,7 +78,7 @@ def evaluate(
         if budget is not None:
             raise FalldlError(f"{model} is an exported model, and has no validation data for --budget. Give its run.")
         tested = other_dataset(dataset, position, provenance, nearest_only=model in BUILTINS)
-    for caveat in position_caveats(provenance, tested.positions):
+    for caveat in provenance.position_caveats(tested.positions):
         warn(caveat)
         tested.caveats.append(caveat)
     if rotate:
@@ -103,18 +103,18 @@ def own_split(run: "Run", position: str | None) -> TestSet:
     if not len(windows):
         raise FalldlError(f"{run.path} has no test windows at {position or 'any position'}. Add --dataset NAME.")
     datasets, positions = sorted(set(windows.info.dataset)), sorted(set(windows.info.position))
-    return TestSet(datasets, positions, list(run.provenance.get("caveats", [])), recordings_of(windows), windows)
+    return TestSet(datasets, positions, list(run.provenance.caveats), recordings_of(windows), windows)
 
 
-def other_dataset(name: str, position: str | None, provenance: dict[str, Any], nearest_only: bool = False) -> TestSet:
+def other_dataset(name: str, position: str | None, provenance: Provenance, nearest_only: bool = False) -> TestSet:
     dataset = load_dataset(name)
-    own = [p for p in dataset.positions if p in provenance.get("positions", [])]
-    shared = own or [p for p in dataset.positions if p in trained_positions(provenance)][:1]
+    own = [p for p in dataset.positions if p in provenance.positions]
+    shared = own or [p for p in dataset.positions if p in provenance.trained_positions][:1]
     positions = choose_positions(as_names(position) or shared[: 1 if nearest_only else None], [dataset])
     people = {person_name(dataset.name, entry["subject"]) for entry in dataset.index if entry["subject"]}
-    seen = people & set(provenance.get("people_seen", []))
+    seen = people & set(provenance.people_seen)
     caveats = [SIMULATED] if dataset.name == "simulated" else []
-    if seen or dataset.name in provenance.get("datasets", []):
+    if seen or dataset.name in provenance.datasets:
         who = f"{len(seen)} of these {len(people)} subjects" if seen else "this dataset"
         caveats.append(f"the model was trained on {who}, so the scores flatter it")
     total = sum(entry["position"] in positions for entry in dataset.index)
@@ -132,7 +132,7 @@ def stream_scores(model: Scorer, tested: TestSet) -> dict[str, Any]:
     replays = [events.replay(model, recording) for recording in tested.recordings]
     if not replays:
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
-    if any(name in READERS and READERS[name].snippets for name in tested.datasets):
+    if any(kind_of(load_dataset(name)) == "snippets" for name in tested.datasets):
         tested.caveats.append("these recordings were cut around peaks, so false alarms per hour are overstated")
     fall_seconds = [stop - start for one in replays for start, stop in one.fall_spans]
     if unlabelled := sum(seconds > LONG_TRIAL_S for seconds in fall_seconds):

@@ -16,6 +16,7 @@ from falldl.common.files import digest
 from falldl.common.recipes import flatten, override
 from falldl.common.settings import Names, Section
 from falldl.training.config import Config
+from falldl.training.splitting.registry import SPLITS
 
 MAX_CELLS = 20_000
 Metric = Literal["gmean", "f1", "auc"]
@@ -140,7 +141,7 @@ def plan(recipe: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Cell]:
         for variant in combinations(grid):
             # In one step, or a pinned model would drop the grid's values together with the old model's.
             config = in_one_process(Config.parse(override(base, variant | pinned)))
-            config.changed(next(combinations(search)))  # a misspelt key fails now, not in a worker
+            SPLITS[config.changed(next(combinations(search))).data.split]  # a misspelling fails now, not in a worker
             names = (model or config.model["name"], protocol or default_protocol(config))
             cells.append(Cell(config, *names, variant, study.model_copy(update={"search": search})))
         if len(cells) > MAX_CELLS:
@@ -156,13 +157,16 @@ def warn_of_twins(cells: list[Cell]) -> None:
         settings[cell.model, cell.protocol].add(digest([cell.config.key(), cell.study.search]))
     first_with: dict[frozenset[str], str] = {}
     for names, keys in settings.items():
-        if (twin := first_with.setdefault(frozenset(keys), name := ", ".join(names))) != name:
+        name = ", ".join(names)
+        twin = first_with.setdefault(frozenset(keys), name)
+        if twin != name:
             warn_once(f"the entries '{twin}' and '{name}' have the same settings, so their results will be the same")
 
 
 def in_one_process(config: Config) -> Config:
     """Cells and trials run side by side, so each gets one device, whatever the config gives a single fit."""
-    if config.trainer == (trainer := config.trainer.in_one_process()):
+    trainer = config.trainer.in_one_process()
+    if config.trainer == trainer:
         return config
     warn_once("each cell or trial is fitted in one process on one device; use --jobs to run several at once")
     return config.model_copy(update={"trainer": trainer})

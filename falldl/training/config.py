@@ -8,12 +8,11 @@ from pydantic import Field, field_validator
 
 from falldl.common.errors import unknown
 from falldl.common.files import digest
-from falldl.common.recipes import override, read_recipe
+from falldl.common.recipes import extended, override, read_recipe
 from falldl.common.settings import Fraction, Names, Section
 from falldl.datasets.recording import MAX_RATE_HZ, POSITIONS
 from falldl.models.registry import model_settings
 from falldl.signals.trigger import Trigger
-from falldl.training.splitting.splits import SPLITS, Sizes
 
 Recipe = str | Path | Mapping[str, Any]
 
@@ -74,16 +73,6 @@ class Data(Section):
         for name in set(names) - {*POSITIONS, "all"}:
             raise unknown("position", name, [*POSITIONS, "all"])
         return names
-
-    @field_validator("split")
-    @classmethod
-    def check_split(cls, name: str) -> str:
-        SPLITS[name]
-        return name
-
-    @property
-    def sizes(self) -> Sizes:
-        return Sizes(self.folds, self.validation, self.test_effort)
 
 
 class Training(Section):
@@ -171,7 +160,7 @@ class Config(Section):
 
 
 def load_recipe(recipe: Recipe, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    values = override({}, recipe) if isinstance(recipe, Mapping) else read_recipe(recipe)
+    values = extended(recipe) if isinstance(recipe, Mapping) else read_recipe(recipe)
     return override(values, overrides or {})
 
 

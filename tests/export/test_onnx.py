@@ -9,8 +9,9 @@ import onnx
 import pytest
 
 import falldl
-from falldl.export.restating import restated
+from falldl.export.reexport import reexported
 from falldl.runtime.model import BUILTIN, ExportedModel
+from falldl.runtime.provenance import Provenance
 from tests.firmware.helpers import needs_cc
 from tests.helpers import interrupt, interruptions, start, table, trial, wait_until, write
 
@@ -123,11 +124,11 @@ def test_another_threshold_reaches_every_file_and_every_check(fitted, cli, tmp_p
 
 def test_false_alarms_counted_at_one_threshold_are_not_claimed_for_another():
     proto, model = onnx.load(BUILTIN), falldl.load_model("builtin")
-    counted = replace(model.metadata, provenance={"everyday": {"false_alarms_per_day": 2}})
+    counted = replace(model.metadata, provenance=Provenance(everyday={"false_alarms_per_day": 2}))
     onnx.helper.set_model_props(proto, counted.to_properties())
     model = ExportedModel(proto.SerializeToString())
-    assert restated(model, model.threshold).provenance == counted.provenance
-    assert restated(model, 0.01).provenance == {"everyday": None}
+    assert reexported(model, model.threshold).provenance == counted.provenance
+    assert reexported(model, 0.01).provenance == Provenance()
 
 
 @pytest.mark.parametrize("name", ["cnn4", "tree"])

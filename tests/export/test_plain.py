@@ -4,17 +4,17 @@ import numpy as np
 import onnx
 import pytest
 import torch
+from falldl.training.starting import graph_layers
 from onnx.reference import ReferenceEvaluator
 from torch import nn
 
 import falldl
 from falldl.export.graph import quantise, to_onnx
-from falldl.export.restating import restated
+from falldl.export.reexport import reexported
 from falldl.firmware.sources import generate, simulated_windows
 from falldl.models.registry import build
 from falldl.runtime.model import BUILTINS, ExportedModel
 from falldl.runtime.personal import personalize
-from falldl.training.starting import graph_layers
 from tests.export.helpers import NETWORKS, OLD_FILES, forms, in_old_form
 from tests.firmware.helpers import host_scores, needs_cc
 
@@ -59,8 +59,8 @@ def test_weights_load_back_from_every_form(name, fitted):
 def test_the_old_form_still_compiles_and_is_restated_without_a_change(name, fitted):
     detector, _, windows = forms(fitted, name)
     old = in_old_form(detector, windows)
-    assert restated(old).content != old.content and restated(restated(old)).content == restated(old).content
-    assert restated(old).score(windows) == pytest.approx(old.score(windows), rel=1e-4, abs=1e-6)
+    assert reexported(old).content != old.content and reexported(reexported(old)).content == reexported(old).content
+    assert reexported(old).score(windows) == pytest.approx(old.score(windows), rel=1e-4, abs=1e-6)
     assert np.median(np.abs(host_scores(generate(old), windows, False, ["-O0"]) - old.score(windows))) < 1e-5
 
 
@@ -76,8 +76,8 @@ def test_an_old_float_file_gets_the_plain_form_too(fitted):
     detector, _, windows = forms(fitted, "autoencoder")
     with patch("falldl.export.graph.plain", lambda model: model):
         old = ExportedModel(to_onnx(detector, {"model": "autoencoder"}).SerializeToString())
-    assert "Unsqueeze" in operators(old) and "Unsqueeze" not in operators(restated(old))
-    assert restated(old).score(windows) == pytest.approx(old.score(windows), rel=1e-4)
+    assert "Unsqueeze" in operators(old) and "Unsqueeze" not in operators(reexported(old))
+    assert reexported(old).score(windows) == pytest.approx(old.score(windows), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", BUILTINS)

@@ -75,9 +75,9 @@ def test_bench_gives_the_same_keys_on_every_core(cli):
 
 def test_the_rate_of_candidates_is_counted_or_stored_but_never_guessed(day, monkeypatch, capsys):
     model = falldl.load_model("builtin")
-    monkeypatch.setitem(model.provenance, "candidates_per_hour", None)
+    monkeypatch.setitem(vars(model.provenance), "candidates_per_hour", None)
     assert candidate_rate(model).per_hour is None and "--dataset" in capsys.readouterr().err
-    monkeypatch.setitem(model.provenance, "candidates_per_hour", 123.0)
+    monkeypatch.setitem(vars(model.provenance), "candidates_per_hour", 123.0)
     assert (candidate_rate(model).per_hour, candidate_rate(model, ["day"]).per_hour) == (123, pytest.approx(40))
     with pytest.raises(falldl.FalldlError, match="holds falls"):
         candidate_rate(model, ["simulated"])

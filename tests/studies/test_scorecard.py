@@ -8,12 +8,12 @@ import falldl
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
 from falldl.datasets.recording import Activity, Recording
+from falldl.metrics.events import expected_threshold
 from falldl.runtime import events
 from falldl.studies.scorecard.plan import plan_scorecard
 from falldl.studies.scorecard.scorecard import overlaps
 from falldl.studies.scorecard.streamed import stream
 from falldl.studies.scorecard.tables import tally
-from falldl.studies.scorecard.thresholds import threshold_for
 from tests.helpers import read_csv, small_recordings, write
 
 RECIPE = {
@@ -75,7 +75,7 @@ def test_shared_people_are_named(data):
 @pytest.mark.parametrize("levels", [1, 3, 1000])
 def test_a_tighter_budget_never_lowers_the_threshold(levels):
     scores = (np.random.default_rng(0).integers(levels, size=60) + 1) / np.float32(levels + 1)
-    thresholds = [threshold_for(scores, allowed) for allowed in np.geomspace(0.1, 100, 200)]
+    thresholds = [expected_threshold(scores, allowed) for allowed in np.geomspace(0.1, 100, 200)]
     assert thresholds == sorted(thresholds, reverse=True)
 
 
@@ -160,5 +160,5 @@ def test_stored_peaks_give_the_alarms_of_a_stream(threshold):
 def test_a_threshold_keeps_its_budget_on_new_scores(allowed):
     rng = np.random.default_rng(0)
     known, new = 1 / (1 + np.exp(-rng.logistic(-6, 1, (2, 200, 3000))))
-    passed = [(b >= threshold_for(a, allowed)).sum() for a, b in zip(known, new)]
+    passed = [(b >= expected_threshold(a, allowed)).sum() for a, b in zip(known, new)]
     assert np.mean(passed) == pytest.approx(allowed, rel=0.4)

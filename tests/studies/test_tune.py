@@ -200,6 +200,8 @@ def test_the_recipe_is_kept_unless_a_rival_is_ahead_with_other_seeds_too(rival, 
     for lr, own in scores.items():
         known = {"params": {"model.lr": lr}, "user_attrs": {"score": own[0], "loss": 0.1}}
         study.add_trial(optuna.trial.create_trial(value=own[0], distributions=space, **known))
-    monkeypatch.setattr(finals, "cross_validate", lambda one, _, repeat: {"score": scores[one.model["lr"]][repeat]})
+    monkeypatch.setattr(
+        finals, "score_config", lambda one, _, repeat: {"score": scores[one.model["lr"]][repeat], "loss": 0.1}
+    )
     sweep = Sweep(config, Tune(), space, "", "", {}, 25)
-    assert finals.choose(sweep, study.trials, Workers(), {})[0].number == winner
+    assert finals.choose_winner(sweep, study.trials, Workers(), {})[0].number == winner

@@ -1,7 +1,6 @@
 """lab.yaml: starting from a built-in model, rehearsing, and what a fit says about everyday life."""
 
 import json
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +11,15 @@ from pytorch_lightning import Trainer
 import falldl
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
-from falldl.runtime import false_alarms
-from falldl.training.batches import rehearsal
-from falldl.training.batches.sketch import Sketch
+from falldl.runtime import everyday
+from falldl.runtime.provenance import Provenance
 from falldl.training.config import load_config
-from falldl.training.fitting.trainer import Session, fit_detector
+from falldl.training.pretrained import replay
+from falldl.training.pretrained.generator import WindowGenerator
+from falldl.training.pretrained.model import Pretrained
 from falldl.training.splitting.folds import Folds
-from falldl.training.starting import open_start
 from tests.helpers import FAST, small_recordings, trial
+from tests.training.helpers import resumed_and_unbroken
 
 SHORT = {"data.dataset": "tiny", "trainer.max_epochs": 1, "data.epoch_windows": 192}
 WINDOW = falldl.WindowSpec(2.5, 25)
@@ -27,8 +27,8 @@ WINDOW = falldl.WindowSpec(2.5, 25)
 
 @pytest.fixture(autouse=True)
 def small_pools(monkeypatch):
-    monkeypatch.setattr(rehearsal, "POOL", 600)
-    monkeypatch.setattr(rehearsal, "STEPS", 20)
+    monkeypatch.setattr(replay, "BUFFER_WINDOWS", 600)
+    monkeypatch.setattr(replay, "STEPS_PER_BUFFER", 20)
 
 
 def day(who, activity="jog", pieces=3, **known):
@@ -49,7 +49,7 @@ def test_lab_yaml_starts_from_the_model_for_the_position_and_compares_with_it(da
     assert run.metrics["everyday"] is None and "falldl prepare" in run.metrics["measure_everyday_with"]
     report = (run.path / "report.html").read_text()
     assert "builtin-wrist, before training" in report and "not measured" in report
-    assert open_start(run.path).open_sketch(WINDOW) is not None  # so that a second round may have no falls either
+    assert Pretrained.open(run.path).generator(WINDOW) is not None  # so that a second round may have no falls either
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_a_false_alarm_is_trained_away_without_falls_and_falls_are_still_caught(
     clip = falldl.cut_windows([marked], WINDOW).x
     adapted = falldl.fit("lab.yaml", tmp_path / "run", SHORT | {"data.epoch_windows": 1920}).detector
     assert adapted.score(clip)[0] < adapted.threshold <= builtin.score(clip)[0] + 1e-6
-    falls = open_start("builtin").open_sketch(WINDOW).falls.draw(500).numpy()
+    falls = Pretrained.open("builtin").generator(WINDOW).falls.draw(500).numpy()
     kept, before = ((model.score(falls) >= model.threshold).mean() for model in (adapted, builtin))
     assert kept > 0.8 * before > 0.4
     now, earlier = ((model.score(others.adls.x) >= model.threshold).sum() for model in (adapted, builtin))
@@ -95,7 +95,7 @@ def test_rehearsal_keeps_everyday_windows_from_rising_under_any_init_and_trainer
     """A lab of jogging labelled as falls pulls every score up, unless the start's own answers are rehearsed."""
     start = fitted()
     changes = {"init": start.path, "model.lr": 0.01, "data.augment.gain": 0.1}
-    probe = rehearsal.made_up(torch.from_numpy(start.fold().train.x), 500, 25)
+    probe = replay.made_up(torch.from_numpy(start.fold().train.x), 500, 25)
     risen = {}
     for weight in (0, 1):
         config = changes | {"data.rehearse": weight}
@@ -109,28 +109,25 @@ def test_rehearsal_keeps_everyday_windows_from_rising_under_any_init_and_trainer
 
 
 def test_known_non_falls_are_held_under_the_threshold_even_where_the_start_alarms():
-    config, start = load_config("lab.yaml", SHORT), open_start("builtin")
-    practice = rehearsal.Rehearsal.of(config, start, Folds(config)[0].train)
-    practice.sources = [lambda count: torch.zeros(count, *WINDOW.shape) + 0.58, practice.sketch.falls.draw]
-    steps = practice.draw_steps(practice.teacher)
-    windows, limits = (torch.cat([part[: rehearsal.NON_FALLS] for part in parts]) for parts in zip(*steps))
-    assert limits.max() < practice.threshold < rehearsal.logits_of(practice.teacher, windows).max()
+    config, start = load_config("lab.yaml", SHORT), Pretrained.open("builtin")
+    practice = replay.Replay.of(config, start, Folds(config)[0].train)
+    practice.sources = [lambda count: torch.zeros(count, *WINDOW.shape) + 0.58, practice.generator.falls.draw]
+    steps = practice.fill_buffer(practice.teacher)
+    windows, limits = (torch.cat([part[: replay.NON_FALLS_PER_STEP] for part in parts]) for parts in zip(*steps))
+    assert limits.max() < practice.threshold < replay.logits_of(practice.teacher, windows).max()
 
 
 def test_a_resumed_rehearsal_equals_an_unbroken_one(tmp_path):
     config = load_config("lab.yaml", SHORT | {"trainer.max_epochs": 2, "trainer.precision": "bf16-mixed"})
-    fold, checkpoint = Folds(config)[0], tmp_path / "last.ckpt"
-    session = Session(lambda _, epoch: shutil.copy(checkpoint, tmp_path / f"{epoch['epoch']}.ckpt"), checkpoint)
-    unbroken = fit_detector(config, fold, session).arrays()
-    resumed = fit_detector(config, fold, Session(resume=tmp_path / "1.ckpt")).arrays()
+    resumed, unbroken = resumed_and_unbroken(config, config, tmp_path)
     assert all(np.array_equal(unbroken[name], value) for name, value in resumed.items())
 
 
-def test_a_sketch_draws_windows_like_its_own_and_none_of_them(tmp_path):
+def test_a_generator_draws_windows_like_its_own_and_none_of_them(tmp_path):
     builtin, train = falldl.load_model(), falldl.cut_windows(small_recordings(subjects=8, repeats=3), WINDOW)
-    Sketch.of(builtin, train).save(tmp_path / "sketch.npz")
-    sketch = Sketch.load(tmp_path / "sketch.npz")
-    falls, others = (mixture.draw(200).numpy() for mixture in (sketch.falls, sketch.non_falls))
+    WindowGenerator.of(builtin, train).save(tmp_path / "generator.npz")
+    generator = WindowGenerator.load(tmp_path / "generator.npz")
+    falls, others = (mixture.draw(200).numpy() for mixture in (generator.falls, generator.non_falls))
     assert np.median(builtin.score(falls)) > builtin.threshold > np.median(builtin.score(others))
     gaps = np.abs(np.linalg.norm(falls, axis=1)[:, None] - np.linalg.norm(train.x, axis=1)).max(2)
     assert gaps.min() > 0.1
@@ -170,8 +167,8 @@ def test_supporting_people_are_rehearsed_or_measured_and_never_both(data, tmp_pa
 
 def test_of_many_hours_an_even_sample_is_streamed(data, monkeypatch):
     falldl.prepare("days", [day(str(who), pieces=6) for who in range(4)])
-    monkeypatch.setattr(false_alarms, "PIECE_S", 20)
-    monkeypatch.setattr(false_alarms, "MOST_SAMPLES", 8000)
-    seen = false_alarms.Seen({"people_seen": [], "datasets": [], "data_hashes": {}})
-    (found,) = false_alarms.everyday_rates([falldl.load_model()], ["waist"], seen)
+    monkeypatch.setattr(everyday, "PIECE_S", 20)
+    monkeypatch.setattr(everyday, "MOST_SAMPLES", 8000)
+    seen = everyday.Seen(Provenance())
+    (found,) = everyday.everyday_rates([falldl.load_model()], ["waist"], seen)
     assert found["people"] == 4 and found["hours"] * 3600 == pytest.approx(80)

@@ -5,9 +5,9 @@ import torch
 import falldl
 from falldl.signals.features.sets import final_turn
 from falldl.training.batches.augment import augment, rotations
-from falldl.training.batches.datamodule import WindowDataModule
 from falldl.training.batches.decoys import add_decoys
 from falldl.training.config import Augment, load_config
+from falldl.training.fitting.assembly import WindowDataModule
 from falldl.training.splitting.folds import Folds
 from tests.helpers import FAST, small_recordings
 

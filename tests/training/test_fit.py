@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import falldl
-from falldl.training.fitting.trainer import FAIR_STEPS
+from falldl.training.fitting.callbacks import FAIR_STEPS
 from tests.helpers import (
     FAST,
     KILLED,

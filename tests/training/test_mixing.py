@@ -9,9 +9,9 @@ import falldl
 from falldl.datasets import windows as cutting
 from falldl.datasets.recording import Activity, Recording
 from falldl.signals.trigger import Trigger
-from falldl.training.batches.datamodule import WindowDataModule
 from falldl.training.batches.sampling import draw_chances
 from falldl.training.config import load_config
+from falldl.training.fitting.assembly import WindowDataModule
 from falldl.training.splitting.folds import Folds
 from tests.helpers import FAST, small_recordings, trial
 

@@ -9,10 +9,9 @@ import torch
 import falldl
 from falldl.models.registry import build
 from falldl.training.config import load_config
-from falldl.training.fitting.trainer import Session, fit_detector
-from falldl.training.splitting.folds import Folds
-from falldl.training.starting import open_start
+from falldl.training.pretrained.model import Pretrained
 from tests.helpers import FAST, read_csv, small_recordings
+from tests.training.helpers import resumed_and_unbroken
 
 
 @pytest.fixture
@@ -73,15 +72,8 @@ def test_a_refused_checkpoint_leaves_its_folder_free(fitted, recipe, resume, cli
 def test_a_resumed_fit_with_workers_and_mining_equals_an_unbroken_one(keep, workers, tmp_path):
     mining = {"data.mine": 0.4, "data.trigger_negatives": "all"}
     config = load_config(FAST, {"trainer.max_epochs": 3, "trainer.keep": keep} | mining)
-    fold, checkpoint = Folds(config)[0], tmp_path / "last.ckpt"
-
-    def keep_the_first(network, epoch):
-        if epoch["epoch"] == 1:
-            shutil.copy(checkpoint, tmp_path / "first.ckpt")
-
-    unbroken = fit_detector(config, fold, Session(keep_the_first, checkpoint)).arrays()
-    resumed = fit_detector(config.changed({"data.num_workers": workers}), fold, Session(resume=tmp_path / "first.ckpt"))
-    assert all(np.array_equal(unbroken[name], value) for name, value in resumed.arrays().items())
+    resumed, unbroken = resumed_and_unbroken(config, config.changed({"data.num_workers": workers}), tmp_path)
+    assert all(np.array_equal(unbroken[name], value) for name, value in resumed.items())
 
 
 @pytest.mark.parametrize("model", ["cnn4", "cnn2", "portable"])
@@ -91,7 +83,7 @@ def test_init_takes_the_weights_of_a_run_and_of_its_exports(model, fitted, tmp_p
     train = run.fold().train
     for source, within in ((run.path, 0), (tmp_path / "model.onnx", 1e-4), (tmp_path / "model.int8.onnx", 0.05)):
         network = build(run.config.model, train.spec)
-        open_start(source).load_into(network, train)
+        Pretrained.open(source).load_into(network, train)
         assert network.score(train.x) == pytest.approx(run.detector.score(train.x), abs=within)
     for module in network.modules():
         module.training = not isinstance(module, torch.nn.Dropout)  # so that batches are normalised by themselves

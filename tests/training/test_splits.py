@@ -9,9 +9,9 @@ import falldl
 from falldl.datasets.windows import INFO
 from falldl.metrics import has_both_classes
 from falldl.training.config import Data, load_config
-from falldl.training.fitting.trainer import fit_detector
+from falldl.training.fitting.assembly import fit_detector
 from falldl.training.splitting.folds import LEAKS, Folds
-from falldl.training.splitting.splits import SPLITS
+from falldl.training.splitting.registry import SPLITS
 from tests.helpers import FAST, small_recordings
 
 PEOPLE = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), max_size=12).map(

@@ -6,7 +6,7 @@ import torch
 
 import falldl
 from falldl.training.config import Training, load_config
-from falldl.training.fitting.trainer import Session, fit_detector
+from falldl.training.fitting.assembly import fit_detector
 from falldl.training.splitting.folds import Folds
 from tests.helpers import FAST, read_csv
 
@@ -41,12 +41,12 @@ def test_every_key_has_a_case():
 @pytest.mark.parametrize(("keys", "steps"), CASES, ids=str)
 def test_a_fit_takes_the_steps_asked_for_and_validates_every_epoch(keys, steps):
     config = load_config(FAST | {"trainer": {"max_epochs": 2} | keys}, {"data.epoch_windows": 64})
-    fold, session = Folds(config)[0], Session()
+    fold = Folds(config)[0]
     try:
-        network = fit_detector(config, fold, session)
+        network = fit_detector(config, fold)
     finally:
         torch.use_deterministic_algorithms(False)
-    assert network.trainer.global_step == steps and all("val_loss" in epoch for epoch in session.history)
+    assert network.trainer.global_step == steps and all("val_loss" in epoch for epoch in network.history)
     assert np.ptp(network.score(fold.test.x)) > 0
 
 

@@ -64,7 +64,8 @@ class LabelledFile:
             for coder, cells in zip(coders, self.reading.carried_cells.pop(0)):
                 coder.add(cells)
             chunks.append(chunk)
-            check_size(rows := rows + len(chunk[0]))
+            rows = rows + len(chunk[0])
+            check_size(rows)
         samples, stamps = zip(*chunks)
         is_stamped = self.reading.is_counted or (self.reading.is_stamped and not self.hints.rate)
         return np.concatenate(samples), np.concatenate(stamps) if is_stamped else None, [c.cells() for c in coders]
@@ -132,7 +133,8 @@ def layout_of(path: Path, hints: Hints) -> Layout:
 
 def has_repeats(layout: Layout, column: int) -> bool:
     """Whether rows share values, which those of a counter never do."""
-    return len(set(values := layout.values(column))) < len(values)
+    values = layout.values(column)
+    return len(set(values)) < len(values)
 
 
 def varies(layout: Layout, column: int) -> bool:

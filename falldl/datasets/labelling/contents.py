@@ -117,7 +117,8 @@ def unpacked(path: Path, log: Log) -> Iterator[Path]:
             for file in track(source.files, "Unpacking", len(source.files)):
                 name = file.name.removeprefix(f"{path.name}/")
                 try:
-                    if not (target := top / name).resolve().is_relative_to(top):
+                    target = top / name
+                    if not target.resolve().is_relative_to(top):
                         raise FalldlError("its path leads out of the archive")
                     target.parent.mkdir(parents=True, exist_ok=True)
                     target.write_bytes(file.read())

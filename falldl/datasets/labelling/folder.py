@@ -72,7 +72,8 @@ def entry_for(name: str, path: Path, found: dict[str, str], labelling: Labelling
 
 def position_in(text: str, path: str) -> str:
     """Take `wrist` from `LeftWrist` too."""
-    if len(named := [position for position in POSITIONS if position in text.lower()]) != 1:
+    named = [position for position in POSITIONS if position in text.lower()]
+    if len(named) != 1:
         raise FalldlError(f"{path}: {unknown('position', text, POSITIONS)} Write {{}} there, and set --position.")
     return named[0]
 

@@ -94,7 +94,8 @@ def split_names(names: list[str]) -> list[Slot]:
         after, names = [Slot([""], separator), Slot(words, ""), *after], rest
     while parts := split_all(FIRST_WORD, names):
         words, separator, rest = parts
-        if (slot := Slot(words, separator)).names_activities and len(slot.distinct) > 1:
+        slot = Slot(words, separator)
+        if slot.names_activities and len(slot.distinct) > 1:
             break
         before, names = [*before, slot], rest
     middle = Slot(names, "")

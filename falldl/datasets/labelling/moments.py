@@ -46,7 +46,8 @@ class Moment:
             if match[1] and match[4]:
                 return cls(cell, of_day_s=3600 * (hours % 12 + 12 * (match[4] in "pP")) + 60 * minutes + seconds)
             if match[1]:
-                return cls(cell, total := 3600 * hours + 60 * minutes + seconds, total)
+                total = 3600 * hours + 60 * minutes + seconds
+                return cls(cell, total, total)
             if not match[4]:
                 of_day_s = 3600 * minutes + 60 * seconds if seconds.is_integer() else None
                 return cls(cell, 60 * minutes + seconds, of_day_s, lacks_seconds=True)
@@ -85,7 +86,7 @@ class Moment:
             raise FalldlError(f"{self.text} fits several days of the recording. Write it like 2024-05-16 09:30:00")
         seconds = on_clock.pop() if on_clock else self.elapsed_s
         if seconds is None or not fits(seconds):
-            raise FalldlError(f"{self.text} lies outside the recording, {self.describe(length_s, wall)}")
+            raise FalldlError(f"{self.text} lies outside the recording, {self.span_in_words(length_s, wall)}")
         return min(max(seconds, 0.0), length_s)
 
     def candidates(self, wall: WallClock, length_s: float) -> list[datetime]:
@@ -99,7 +100,7 @@ class Moment:
         days = range(int(length_s // 86_400) + 2)
         return [midnight(first) + timedelta(day, seconds) for seconds in times_of_day for day in days]
 
-    def describe(self, length_s: float, wall: WallClock) -> str:
+    def span_in_words(self, length_s: float, wall: WallClock) -> str:
         first, last = wall(0), wall(length_s)
         if self.is_plain or not (first and last):
             lacks = "" if self.is_plain else " and has no wall clock"
@@ -121,7 +122,8 @@ def seconds_until(moment: datetime, wall: WallClock) -> float | None:
     for _ in range(8):
         if (shown := wall(seconds)) is None:
             return None
-        if abs(miss := (moment - shown).total_seconds()) < 0.002:
+        miss = (moment - shown).total_seconds()
+        if abs(miss) < 0.002:
             return round(seconds, 3)
         seconds += miss
     return None

@@ -97,4 +97,5 @@ def is_named(name: str, wanted: Sequence[str]) -> bool:
 
 
 def without_padding_zeros(name: str) -> str:
-    return number[1] if (number := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)) else name
+    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)
+    return number[1] if number else name

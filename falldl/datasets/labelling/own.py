@@ -59,7 +59,8 @@ class OwnSource:
             yield read_entries(self.listing.entries, self.labelling, self.log)
 
     def list_files(self, top: Path) -> Listing:
-        if not (contents := Contents.of(top)).recordings:
+        contents = Contents.of(top)
+        if not contents.recordings:
             raise FalldlError(f"There is no recording in {self.source}. Check the path.")
         try:
             return list_folder(contents, self.labelling, self.hints, self.log)
@@ -69,7 +70,8 @@ class OwnSource:
 
     def summed_up(self, recordings: Iterable[Recording], report: Callable[[Summary], None]) -> Iterator[Recording]:
         """Pass the recordings on, and report on them before the cache is complete."""
-        yield from (tally := Tally()).counted(recordings)
+        tally = Tally()
+        yield from tally.counted(recordings)
         if self.labelling.label_column and self.labelling.expects_falls and not tally.labels("fall"):
             raise no_falls(self.labelling, tally.labels())
         warnings = [*self.listing.notes, *tally.doubts(self.labelling)]

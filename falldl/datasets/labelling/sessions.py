@@ -90,7 +90,8 @@ def read_samples(file: SensorFile, wanted: list[Span] | None) -> tuple[np.ndarra
             inside = np.searchsorted(np.ravel(wanted), times, "right") % 2 == 1
             samples, times = samples[inside], times[inside]
         kept.append((samples, times))
-        check_size(rows := rows + len(samples))
+        rows = rows + len(samples)
+        check_size(rows)
     samples, times = map(np.concatenate, zip(*kept))
     return samples, times, last_s + 1 / file.rate_hz
 

@@ -46,8 +46,10 @@ class Sheet:
     def read(self) -> str:
         content = b""
         try:
-            for block in (source := Blocks(first_table(Item.at(self.path)))):
-                if len(content := content + block) > MAX_BYTES:
+            source = Blocks(first_table(Item.at(self.path)))
+            for block in source:
+                content = content + block
+                if len(content) > MAX_BYTES:
                     raise FalldlError(f"it is larger than such a table may be ({MAX_BYTES >> 20} MiB). Check the path")
         except READ_ERRORS as error:
             raise FalldlError(f"it cannot be read ({first_line(error)}). Check the path and the file") from error
@@ -102,7 +104,8 @@ def whole_rows(lines: list[str], first_number: int) -> Iterator[tuple[int, str]]
     """Join the lines of a row that has a line break inside a quoted cell."""
     row, start = "", first_number
     for number, line in enumerate(lines, first_number):
-        if not (row := f"{row} {line}" if row else line).count('"') % 2:
+        row = f"{row} {line}" if row else line
+        if not row.count('"') % 2:
             yield start, row
             row, start = "", number + 1
         elif number - start > MAX_CELL_LINES:

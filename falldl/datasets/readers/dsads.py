@@ -52,7 +52,8 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     joined = np.concatenate([pieces.get(number, gap) for number in order]) / STANDARD_GRAVITY
     activity = look_up(ACTIVITIES, CODES.get(int(match["code"]), match["code"]))
     for (unit, position), samples in zip(UNITS.items(), np.hsplit(joined, len(UNITS))):
-        if (good := usable(samples)).any():  # a unit that failed wrote zeros
+        good = usable(samples)
+        if good.any():  # a unit that failed wrote zeros
             samples[~good] = np.nan
             yield Recording(samples, 25, activity, match["who"].lower(), position, unit)
 

@@ -31,7 +31,8 @@ def onset(file: RawFile, trial: str, source: Source) -> float | None:
 
 def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Recording]:
     rows = named_columns(file.text(), COLUMNS)
-    if (seconds := rows[-1, 0] - rows[0, 0]) <= 0:
+    seconds = rows[-1, 0] - rows[0, 0]
+    if seconds <= 0:
         raise FalldlError("its time does not advance")
     # The stamps are arrival times, in bursts: only the first and last say anything about the rate.
     rate = round(float((len(rows) - 1) / seconds), 2)

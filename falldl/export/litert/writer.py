@@ -41,7 +41,8 @@ def to_litert(model: ExportedModel) -> bytes:
     if not is_int8(proto):
         raise FalldlError("LiteRT is written from an int8 graph. Give the model.int8.onnx of a network.")
     try:
-        writer = Writer(graph := read(proto))
+        graph = read(proto)
+        writer = Writer(graph)
         window = writer.file.tensor(graph.shapes[INPUT])
         score = writer.in_onnx_form(graph.translate((*floats.KNOWN, *LAYERS), writer.translate, window), OUTPUT)
     except Unsupported as error:

@@ -14,7 +14,6 @@ from falldl.export.web.wasm import WASM, score_in_node, to_wasm
 from falldl.firmware.host import MIN_AGREEMENT, agreement
 from falldl.runtime.aftermath import WATCH_S
 from falldl.runtime.model import ExportedModel
-from falldl.runtime.positions import trained_positions
 
 SITE, PAGE = Path(__file__).with_name("site"), "index.html"
 
@@ -33,7 +32,7 @@ def to_web(model: ExportedModel, windows: np.ndarray) -> tuple[dict[str, bytes],
 
 def page(model: ExportedModel) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
-    facts = {"spec": model.spec, "worn_at": trained_positions(model.provenance), "watch_s": WATCH_S}
+    facts = {"spec": model.spec, "worn_at": model.provenance.trained_positions, "watch_s": WATCH_S}
     return environment.from_string((SITE / PAGE).read_text("utf-8")).render(
         **facts, positions=POSITIONS, version=__version__
     )

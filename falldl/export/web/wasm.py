@@ -44,7 +44,8 @@ def write_sources(model: ExportedModel, folder: Path) -> list[str]:
 def to_wasm(model: ExportedModel) -> bytes:
     """Compile with the first compiler that can. Apple's clang has no such target, and others may lack lld."""
     with tempfile.TemporaryDirectory() as temporary:
-        units, failure = write_sources(model, folder := Path(temporary)), ""
+        folder = Path(temporary)
+        units, failure = write_sources(model, folder), ""
         for compiler in compilers():
             try:
                 call([*compiler, *FLAGS.split(), *units, "-o", WASM], folder)

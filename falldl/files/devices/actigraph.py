@@ -36,7 +36,8 @@ class ActiGraph(Reading):
         check_rate(rate)
         self.rate_hz, self.rows, self.calibration = rate, round(rate), calibration_of(info, round(rate))
         self.is_stamped, self.form = log.name.lower() == "log.bin", "ActiGraph .gt3x"
-        if (stated := self.number("Acceleration Scale") or 0) < LEAST_SCALE:
+        stated = self.number("Acceleration Scale") or 0
+        if stated < LEAST_SCALE:
             stated = 1 if self.calibration else scale or SCALE_OF_SERIAL.get(serial[1] if serial else "", 0)
             self.form += "" if self.calibration else f", at {stated:g} counts to 1 g"
         if not stated:
@@ -116,7 +117,8 @@ class ActiGraph(Reading):
                 self.damaged += kind in sizes and size not in (1, sizes[kind])  # one byte marks a USB connection
                 self.sleeps += kind == EVENT and payload == FALLS_ASLEEP
                 continue
-            following = found if (found := content.find(SEPARATOR, at + 1)) > 0 else len(content)
+            found = content.find(SEPARATOR, at + 1)
+            following = found if found > 0 else len(content)
             if self.in_step and content[at:following].strip(b"\0"):  # zeros between records are padding
                 self.damaged, self.in_step = self.damaged + 1, False
             at = following

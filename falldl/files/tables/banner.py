@@ -71,6 +71,7 @@ def empatica_banner(lines: list[str]) -> Banner | None:
 
 
 def refuse_epoch_counts(text: str) -> None:
-    period = re.search(r"epoch period[^\n]*?(\d\d:\d\d:\d\d)", text := text.lower())
+    text = text.lower()
+    period = re.search(r"epoch period[^\n]*?(\d\d:\d\d:\d\d)", text)
     if (period and period[1] != "00:00:00") or re.search(r"axis1\W+axis2\W+axis3", text) or "sum of vector mag" in text:
         raise FalldlError("it holds epoch counts, not raw acceleration. Export the raw data instead")

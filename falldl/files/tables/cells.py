@@ -87,7 +87,8 @@ def to_number(cell: str, mark: str) -> float:
     """Read a cell, NaN if it is empty. Raises ValueError for anything else."""
     if mark == "." and PLAIN.fullmatch(cell):
         return float(cell)
-    if (cell := bare(cell)).lower() in MISSING:
+    cell = bare(cell)
+    if cell.lower() in MISSING:
         return math.nan
     group = "," if mark == "." else "."
     if GROUPED[mark].fullmatch(cell):

@@ -7,9 +7,9 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
 from falldl.files.tables import names
-from falldl.files.tables.gravity import measured
 from falldl.files.tables.layout import Layout
 from falldl.files.tables.names import Axes, Sensor
+from falldl.signals.gravity import measured
 from falldl.signals.windows import smv
 
 OTHER_FILES = {
@@ -27,7 +27,7 @@ def axis_candidates(layout: Layout, hints: Hints, file_name: str, part: Sensor |
         columns = tuple(layout.column(name) for name in hints.columns.split(","))
         if len(set(columns)) != 3 or len(columns) != 3:
             raise FalldlError(f"--columns takes three different columns, such as x,y,z. It has: {layout.listing()}")
-        named = names.describe(layout.header, columns)
+        named = names.named_axes(layout.header, columns)
         return [named if named.sensor is Sensor.LINEAR and not part else named._replace(sensor=Sensor.ACCELEROMETER)]
     every = [axes for axes in names.find_axes(layout.header) if max(axes.columns) < layout.width]
     found = [axes for axes in every if axes.sensor is not Sensor.OTHER]

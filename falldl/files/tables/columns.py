@@ -29,7 +29,8 @@ def as_one_array(column: pa.ChunkedArray) -> pa.Array:
 
 
 def as_floats(column: pa.ChunkedArray) -> np.ndarray:
-    if not len(array := as_one_array(column)):
+    array = as_one_array(column)
+    if not len(array):
         return np.empty(0)
     validity, content = array.buffers()
     values = np.frombuffer(content, np.float64, len(array), 8 * array.offset)

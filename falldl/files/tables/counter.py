@@ -25,7 +25,8 @@ def rows_per_count(values: np.ndarray) -> int:
     changes = np.flatnonzero(steps)
     if len(changes) < 5 or np.mean(steps[changes] == 1) < 0.6:
         return 0
-    rows = int(np.median(runs := np.diff(changes)))
+    runs = np.diff(changes)
+    rows = int(np.median(runs))
     return rows if np.mean(runs == rows) > 0.9 else 0
 
 
@@ -52,7 +53,8 @@ class Counter:
         skipped, rows = np.zeros(len(values)), np.flatnonzero(np.isfinite(values))
         numbers, known = np.append(self.recent, values[rows]), len(self.recent)
         steps = np.diff(numbers, prepend=numbers[:1])
-        if len(back := np.flatnonzero(steps < 0)):
+        back = np.flatnonzero(steps < 0)
+        if len(back):
             cycles = 2.0 ** np.ceil(np.log2(np.maximum(numbers[back - 1], 0) + 1))
             wraps = (cycles >= LEAST_CYCLE) & (steps[back] + cycles < np.minimum(cycles / 8, 256))
             steps[back[wraps]] += cycles[wraps]

@@ -27,7 +27,8 @@ def find_header(above: list[list[str]], first_numbers: list[str], limit: int) ->
     header = names = with_names_above(above[at], above[at - 1]) if at and not all(above[at]) else above[at]
     below = at + 1
     for number in [n for n in filled if n > at][:MAX_HEADER_LINES]:
-        are_units = all(map(UNIT_CELL.fullmatch, cells := above[number]))
+        cells = above[number]
+        are_units = all(map(UNIT_CELL.fullmatch, cells))
         if all(cell.lower() in MISSING for cell in cells) or not (are_units or are_quantities(cells)):
             break
         units, below = cells + [""] * len(header), number + 1

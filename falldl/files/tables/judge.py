@@ -5,9 +5,9 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
 from falldl.files.tables.columns import Columns, stack
-from falldl.files.tables.gravity import NO_GRAVITY, Force, NoGravity, measure, measured
 from falldl.files.tables.layout import Layout
 from falldl.files.tables.names import Axes, Sensor
+from falldl.signals.gravity import NO_GRAVITY, Force, NoGravity, measure, measured
 from falldl.signals.units import UNITS_PER_G
 from falldl.signals.windows import smv
 
@@ -64,7 +64,8 @@ class Judge:
     def could_be_axis(self, column: int) -> bool:
         """A constant is none, and nor is a large value that hardly moves, as air pressure or the year."""
         values = self.sample[column]
-        if len(values := values[np.isfinite(values)]) < 2:
+        values = values[np.isfinite(values)]
+        if len(values) < 2:
             return True  # it is refused later, as empty
         size = np.abs(values).mean()
         return bool(np.abs(np.diff(values)).mean() > (SLOW_SHARE * size if size > SLOW_FROM else 0))

@@ -87,11 +87,13 @@ def find_layout(lines: list[str], hints: Hints) -> Layout:
     separator, rows = sample_rows(lines, hints)
     width, above = len(rows[0]), []
     for line in lines:
-        if len(cells := split(line, separator)) == width and is_row(cells) and not numbers_columns(cells):
+        cells = split(line, separator)
+        if len(cells) == width and is_row(cells) and not numbers_columns(cells):
             break
         above.append(cells)
     header, header_at, first_row = find_header(above, cells, LAYOUT_LINES + (hints.skip_rows or 0))
-    refuse_epoch_counts(text := "\n".join(lines[:header_at]))
+    text = "\n".join(lines[:header_at])
+    refuse_epoch_counts(text)
     banner = known or read_banner(text)
     if banner.header and not find_axes(header):
         header, first_row = list(banner.header), len(above)
@@ -113,7 +115,8 @@ def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
         marks = [hints.separator] if hints.separator else [mark for mark in SEPARATORS if mark in text]
         tables = {mark: [cells for line in sample if is_row(cells := split(line, mark))] for mark in marks}
         separator = max(tables, key=lambda mark: len(tables[mark]), default="")
-        if len(rows := tables.get(separator, [])) > 0.7 * len(sample):
+        rows = tables.get(separator, [])
+        if len(rows) > 0.7 * len(sample):
             break
     if not rows:
         last = next((line for line in lines[::-1] if line.strip()), "")
@@ -121,6 +124,7 @@ def sample_rows(lines: list[str], hints: Hints) -> tuple[str, list[list[str]]]:
             f"it has no rows of three or more plain numbers: a line reads {last[:60]!r}. "
             "Check the file, or set --separator"
         )
-    if (width := Counter(map(len, rows)).most_common(1)[0][0]) > MAX_COLUMNS:
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    if width > MAX_COLUMNS:
         raise FalldlError(f"it has more than {MAX_COLUMNS} columns, which is the limit. Give one sample a row")
     return separator, [cells for cells in rows if len(cells) == width]

@@ -87,7 +87,7 @@ def axes_in(names: tuple[str, ...]) -> list[Axes]:
         keys = [re.sub(r"[\W_]", "", re.sub(aside, "", name[:200].translate(WIDE_BRACKETS)).lower()) for name in header]
         for columns, stem in triples_among(keys):
             if not IN_SECONDS.search(words(header[columns[0]])):  # each axis may have a clock named after it
-                found.setdefault(columns, describe(header, columns, stem))
+                found.setdefault(columns, named_axes(header, columns, stem))
                 if is_quaternion(keys, columns) and found[columns].sensor is not Sensor.ACCELEROMETER:
                     found[columns] = found[columns]._replace(sensor=Sensor.OTHER)
     return list(found.values())
@@ -109,7 +109,7 @@ def is_quaternion(keys: list[str], columns: tuple[int, ...]) -> bool:
     return w in keys[max(0, min(columns) - 1) : max(columns) + 2]
 
 
-def describe(header: list[str], columns: tuple[int, ...], stem: str = "") -> Axes:
+def named_axes(header: list[str], columns: tuple[int, ...], stem: str = "") -> Axes:
     name = header[columns[0]] if header else ""
     return Axes(columns, classify(name, stem), stated(name, UNIT_PATTERNS))
 

@@ -64,13 +64,15 @@ class Rows:
                 self.line += lines
             if packed := [clean[column] for column in self.packed if column in clean]:
                 clean = kept_rows(clean, np.logical_or.reduce(np.nan_to_num(packed)))
-            if len((clean := self.where(clean))[self.numeric[0]]):
+            clean = self.where(clean)
+            if len(clean[self.numeric[0]]):
                 yield clean
 
     def parse_clean(self, block: bytes, blanks: bool = True) -> Columns | None:
         """Parse lines that are all rows. Without `blanks`, for empty cells and lines, it is a fifth faster."""
         numeric, text, separator, is_quoted = self.numeric, self.text, self.layout.separator, b'"' in block
-        if len(marks := {self.mark(column) or "." for column in numeric}) > 1:
+        marks = {self.mark(column) or "." for column in numeric}
+        if len(marks) > 1:
             return None
         if is_quoted and block.count(b'"') % 2:  # an open quote would swallow rows
             return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
-from falldl.files.tables.gravity import (
+from falldl.signals.gravity import (
     AT_REST,
     NO_GRAVITY,
     REST_S,
@@ -60,7 +60,8 @@ class Garbled:
             return
         size = smv(samples)
         if self.count or (np.fmax.reduce(size) > MAX_BODY_G and len(lone_spikes(size, MAX_BODY_G)) >= MIN_GARBLED):
-            samples[garbled := size > MAX_BODY_G] = np.nan
+            garbled = size > MAX_BODY_G
+            samples[garbled] = np.nan
             self.count, self.largest = self.count + int(garbled.sum()), size[garbled].max(initial=self.largest)
 
     def repairs(self) -> list[str]:

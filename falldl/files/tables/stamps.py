@@ -61,7 +61,8 @@ class TextClock:
                 letters = np.lib.stride_tricks.sliding_window_view(text, length)[bounds[rows]]
             letters = np.ascontiguousarray(letters.T)
             shapes = np.where(letters - np.uint8(48) < 10, np.uint8(48), letters)
-            if not (alike := (shapes == shapes[:, :1]).all(0)).all():
+            alike = (shapes == shapes[:, :1]).all(0)
+            if not alike.all():
                 rows, letters = rows[alike], letters[:, alike]
             left[rows] = False
             if self.first_date and DATE_TEXT.fullmatch(letters[:, 0].tobytes().decode("latin-1")):

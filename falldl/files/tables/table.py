@@ -10,7 +10,7 @@ from falldl.common.errors import FalldlError
 from falldl.files.hints import Hints
 from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
-from falldl.files.tables import choices, gravity
+from falldl.files.tables import choices
 from falldl.files.tables.columns import Columns, joined, kept_rows
 from falldl.files.tables.judge import Judge
 from falldl.files.tables.mixture import Mixture
@@ -19,6 +19,7 @@ from falldl.files.tables.rows import Rows
 from falldl.files.tables.scale import Garbled, Scale, choose_scale, refuse_change_of_units
 from falldl.files.tables.text import Text
 from falldl.files.tables.timeline import Timeline
+from falldl.signals import gravity
 from falldl.signals.units import UNITS_PER_G
 
 DECIDING_ROWS, LIVE_DECIDING_ROWS = 500_000, 500  # how far to read on while the rows leave a doubt
@@ -57,7 +58,7 @@ class Table(Reading):
         clock, self.is_counted = timeline.clock, bool(timeline.counter)
         self.is_stamped, self.rate_hz = bool(clock or timeline.counter), None if clock else timeline.usual_hz
         self.is_dated = bool(clock and (clock.start() or (clock.text and clock.text.first_date)))
-        self.cycle_s, self.zero_s, self.form = clock.cycle_s if clock else None, timeline.zero_s, self.describe()
+        self.cycle_s, self.zero_s, self.form = clock.cycle_s if clock else None, timeline.zero_s, self.form_in_words()
 
     def decide(self) -> None:
         """Infer from the first block, and from more while that fails or leaves a doubt."""
@@ -91,7 +92,8 @@ class Table(Reading):
         self.axes = judge.choose(self.candidates or [judge.unnamed_axes(self.tags + clocks)])
         samples = np.array(self.raw_axes(sample)).T
         self.mixture.check_signal(sample, samples, self.axes[0].columns)
-        if 0 < (empty := np.isnan(samples).all(0)).sum() < 3:
+        empty = np.isnan(samples).all(0)
+        if 0 < empty.sum() < 3:
             raise FalldlError(
                 f"its column {layout.name(self.axes[0].columns[empty.argmax()])} is empty. Give all three axes"
             )
@@ -115,7 +117,7 @@ class Table(Reading):
         factor = UNITS_PER_G[first.units or "g"] / UNITS_PER_G[added[0].units or "g"] if known else 1.0
         return [columns[own] + factor * columns[other] for own, other in zip(first.columns, added[0].columns)]
 
-    def describe(self) -> str:
+    def form_in_words(self) -> str:
         form = list(self.item.wrapping)
         if self.text.log:
             form.append("serial log")
@@ -173,7 +175,8 @@ def own_rows(samples: np.ndarray) -> np.ndarray | None:
 
 def filled_in(times: np.ndarray, samples: np.ndarray, unset_s: float) -> np.ndarray:
     """Give a packet's stamp to all its rows if only the first has it, and none to rows that are all zeros."""
-    if np.count_nonzero(untimed := np.isnan(times)) > 0.4 * len(times) and not untimed[:1000].all():
+    untimed = np.isnan(times)
+    if np.count_nonzero(untimed) > 0.4 * len(times) and not untimed[:1000].all():
         times = times[np.maximum.accumulate(np.where(untimed, 0, np.arange(len(times))))]
     if unset_s < -1000 and (unset := times == unset_s).any():
         times = np.where(unset & ~samples.any(1), np.nan, times)

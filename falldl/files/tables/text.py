@@ -24,7 +24,8 @@ class Text:
         self.source, self.hints = Blocks(item, hints.encoding), hints
         self.blocks, self.head = iter(self.source), b""
         self.log: SerialLog | None = None
-        lines = self.first_lines(wanted := LIVE_LINES if item.live else LAYOUT_LINES)
+        wanted = LIVE_LINES if item.live else LAYOUT_LINES
+        lines = self.first_lines(wanted)
         self.check_is_text()
         if not hints.skip_rows and (banner := LONG_BANNER.match(self.head)) and names_axes(banner[2]):
             self.hints = replace(hints, skip_rows=banner[1].count(b"\n"))

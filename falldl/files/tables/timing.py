@@ -133,7 +133,8 @@ class Clock:
 
 
 def skips_from_60_to_100(seconds: np.ndarray) -> bool:
-    if (last_digits := seconds % 100).max() >= 60:
+    last_digits = seconds % 100
+    if last_digits.max() >= 60:
         return False
     return bool(((np.abs(np.diff(seconds) - 40.5) < 0.6) & (last_digits[:-1] > 58.9)).any())
 
@@ -175,9 +176,9 @@ def running_clocks(layout: Layout, candidates: list[int], sample: Columns) -> li
 
     def merit(clock: Clock) -> tuple[bool, bool, float, float, bool]:
         rising = clock.steps[clock.steps > 0]
-        on_beat = np.abs(rising / np.median(rising) - 1) < 0.3
+        steady = np.abs(rising / np.median(rising) - 1) < 0.3
         is_whole = np.mean(clock.steps < -np.ptp(clock.head) / 2) < 0.002  # not only the fraction of a second
-        return not clock.is_counter, is_whole, round(np.log(len(rising)), 1), round(on_beat.mean(), 1), bool(clock.text)
+        return not clock.is_counter, is_whole, round(np.log(len(rising)), 1), round(steady.mean(), 1), bool(clock.text)
 
     return sorted(running, key=merit, reverse=True) if len(running) > 1 else running
 

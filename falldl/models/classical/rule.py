@@ -8,7 +8,7 @@ from torch import Tensor
 
 from falldl import metrics
 from falldl.common.errors import FalldlError
-from falldl.models.detector import Detector, Parts, keep
+from falldl.models.detector import Detector, FitData, keep
 from falldl.signals.features.sets import between, final_turn
 from falldl.signals.features.statistics import maximum, norm
 from falldl.signals.windows import WindowSpec
@@ -32,11 +32,11 @@ class ImpactAndPosture(Detector):
         impact = maximum(between(norm(windows), self.spec.rate_hz, -0.5, 0.5))
         return torch.stack([impact, final_turn(windows, self.spec.rate_hz)], 1)
 
-    def learn(self, parts: Parts) -> None:
+    def learn(self, data: FitData) -> None:
         from sklearn.metrics import roc_auc_score
 
-        impact, turn = self.signs(torch.from_numpy(parts.train.x)).numpy().T
-        is_fall = parts.train.is_fall
+        impact, turn = self.signs(torch.from_numpy(data.train.x)).numpy().T
+        is_fall = data.train.is_fall
         least_turn = max(TURNS, key=lambda limit: roc_auc_score(is_fall, impact * (turn >= limit), max_fpr=FEW_ALARMS))
 
         def quality(least_impact: float) -> int:

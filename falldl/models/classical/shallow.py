@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from falldl.models.detector import Detector, Parts, Rule, SearchSpace, keep
+from falldl.models.detector import Detector, FitData, Rule, SearchSpace, keep
 from falldl.models.inputs import FeatureSet, Inputs
 from falldl.signals.windows import WindowSpec
 
@@ -33,13 +33,13 @@ class Shallow(Detector):
     def score_vectors(self, vectors: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def learn(self, parts: Parts) -> None:
+    def learn(self, data: FitData) -> None:
         from sklearn.exceptions import ConvergenceWarning
 
-        train = parts.train.adls if self.one_class else parts.train
+        train = data.train.adls if self.one_class else data.train
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # iteration caps are deliberate
-            self.fit_vectors(self.inputs.fit(train, parts).astype(float), train.is_fall, parts.seed)
+            self.fit_vectors(self.inputs.fit(train, data).astype(float), train.is_fall, data.seed)
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.score_vectors(self.inputs(windows))

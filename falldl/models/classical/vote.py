@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from torch import Tensor, nn
 
 from falldl import metrics
-from falldl.models.detector import Detector, Parts, Rule, keep
+from falldl.models.detector import Detector, FitData, Rule, keep
 from falldl.models.registry import MODELS, build, model_settings
 from falldl.signals.features.statistics import quantile
 
@@ -46,13 +46,13 @@ class Vote(Detector):
     thresholds: Tensor
     spreads: Tensor
 
-    def learn(self, parts: Parts) -> None:
+    def learn(self, data: FitData) -> None:
         members = [build(candidate, self.spec) for candidate in self.settings.candidates]
         quality, spreads = [], []
         for member in members:
-            member.fit(parts)
-            score = member.score(parts.deciding.x)
-            quality.append(metrics.scores(parts.deciding.is_fall, score, member.threshold)["gmean"] or 0)
+            member.fit(data)
+            score = member.score(data.deciding.x)
+            quality.append(metrics.scores(data.deciding.is_fall, score, member.threshold)["gmean"] or 0)
             spreads.append(score.std() + 1e-9)
         chosen = np.argsort(np.negative(quality), kind="stable")[:3]
         self.members = nn.ModuleList(members[index] for index in chosen)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from falldl.common.errors import FalldlError
 from falldl.datasets.windows import Windows
 from falldl.metrics import has_both_classes
-from falldl.models.detector import Detector, Parts, SearchSpace, keep
+from falldl.models.detector import Detector, FitData, SearchSpace, keep
 from falldl.models.registry import build
 from falldl.signals.features import impact
 from falldl.signals.windows import WindowSpec, smv
@@ -85,9 +85,9 @@ class Abbate(Detector):
         if not self.classifiers:
             raise FalldlError("No peaks were found in the training falls, or none in the ADLs. Widen the window.")
 
-    def learn(self, parts: Parts) -> None:
-        rows, info = self.labelled_events(parts.train)
-        self.fit_classifiers(rows, info.is_fall, {"all_falls": np.ones(len(rows), bool)}, parts.seed)
+    def learn(self, data: FitData) -> None:
+        rows, info = self.labelled_events(data.train)
+        self.fit_classifiers(rows, info.is_fall, {"all_falls": np.ones(len(rows), bool)}, data.seed)
 
     def unusual(self, rows: np.ndarray, person: str) -> np.ndarray:
         return rows
@@ -96,7 +96,8 @@ class Abbate(Detector):
         scores = np.zeros(len(windows), np.float32)
         for index, window in enumerate(windows):
             person = "" if people is None else people[index]
-            if len(rows := self.unusual(self.events(window, person)[1], person)):
+            rows = self.unusual(self.events(window, person)[1], person)
+            if len(rows):
                 scores[index] = max(stage(rows).max() for stage in self.classifiers.values())
         return scores
 

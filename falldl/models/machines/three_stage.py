@@ -8,7 +8,7 @@ from torch import nn
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.windows import Windows
-from falldl.models.detector import Detector, Parts, SearchSpace, keep
+from falldl.models.detector import Detector, FitData, SearchSpace, keep
 from falldl.models.machines.abbate import Abbate, Stage
 from falldl.signals.features import impact
 from falldl.signals.windows import WindowSpec, smv
@@ -37,9 +37,10 @@ class ThreeStage(Abbate):
         super().__init__(settings, spec)
         self.profiles, self.filters = nn.Module(), nn.ModuleDict()
 
-    def learn(self, parts: Parts) -> None:
-        train = parts.train
-        if not len(walks := train[train.info.walking]):
+    def learn(self, data: FitData) -> None:
+        train = data.train
+        walks = train[train.info.walking]
+        if not len(walks):
             raise FalldlError("three_stage needs ADLs marked as walking. Use a dataset that has them.")
         keep(self.profiles, **{key(""): self.walking_profile(walks)})
         for person in np.unique(walks.info.person):
@@ -48,11 +49,12 @@ class ThreeStage(Abbate):
         # As in the paper, the general stage learns from people who fell, and so never from the wearer.
         general = np.isin(info.person, train.info.person[train.is_fall])
         groups = {f"{way}_falls": general & (~info.is_fall | (info.direction == way)) for way in DIRECTIONS}
-        self.fit_classifiers(rows, info.is_fall, groups, parts.seed)
+        self.fit_classifiers(rows, info.is_fall, groups, data.seed)
         for person in np.unique(walks.info.person) if self.settings.filter != "none" else ():
-            if len(own := rows[(info.person == person) & ~info.is_fall]) >= 2:
+            own = rows[(info.person == person) & ~info.is_fall]
+            if len(own) >= 2:
                 stage = self.new_filter(key(person))
-                stage.fit(own, np.zeros(len(own), bool), parts.seed)
+                stage.fit(own, np.zeros(len(own), bool), data.seed)
                 keep(stage, radius=stage.scaled(own).norm(dim=1).mean())
 
     def new_filter(self, name: str) -> Stage:

@@ -9,7 +9,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from falldl.datasets.windows import Windows
-from falldl.models.detector import Parts, Rule, SearchSpace, keep
+from falldl.models.detector import FitData, Rule, SearchSpace, keep
 from falldl.models.inputs import FeatureSet, Inputs
 from falldl.models.networks.network import Network
 from falldl.signals.windows import WindowSpec
@@ -55,33 +55,30 @@ class Autoencoder(Network):
         super().__init__(settings, spec)
         self.inputs = Inputs(self.settings.features, self.spec)
 
-    def fit_scalers(self, parts: Parts) -> None:
-        vectors = self.inputs.fit(parts.train.adls, parts)
+    def fit_scalers(self, data: FitData) -> None:
+        vectors = self.inputs.fit(data.train.adls, data)
         axis = None if self.settings.features == "raw" else 0
         self.net = AutoencoderNet(vectors.shape[1], self.settings.hidden)
         keep(self.net, low=vectors.min(axis), span=vectors.max(axis) - vectors.min(axis) + 1e-6)
 
-    def learn(self, parts: Parts) -> None:
-        self.fit_scalers(parts)
-        parts.optimise(self, self.as_vectors(parts.train.adls), self.as_vectors(parts.validation.adls))
+    def as_inputs(self, windows: Windows) -> Windows:
+        """Take the ADLs, and compute their features once, not once an epoch."""
+        adls = windows.adls
+        return replace(adls, x=self.inputs(torch.from_numpy(adls.x)).numpy()) if len(adls) else adls
 
-    def as_vectors(self, windows: Windows) -> Windows:
-        """Compute the features once, not once an epoch."""
-        return replace(windows, x=self.inputs(torch.from_numpy(windows.x)).numpy()) if len(windows) else windows
-
-    def make_room(self, tensors: Mapping[str, Tensor]) -> None:
+    def add_missing_buffers(self, tensors: Mapping[str, Tensor]) -> None:
         if not hasattr(self, "net"):
             self.net = AutoencoderNet(len(tensors["net.decoder.bias"]), self.settings.hidden)
-        super().make_room(tensors)
+        super().add_missing_buffers(tensors)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
-        self.make_room(checkpoint["state_dict"])
+        self.add_missing_buffers(checkpoint["state_dict"])
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.net(self.inputs(windows))[0]
 
-    def assess(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
+    def loss_and_scores(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
         """Take windows, or their vectors. Falls are scored, and count for nothing in the loss."""
         vectors = self.inputs(windows) if windows.ndim == 3 else windows
         error, hidden = self.net(vectors)

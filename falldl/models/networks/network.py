@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 import torch
 from pydantic import Field
-from pytorch_lightning import LightningModule
+from pytorch_lightning import LightningDataModule, LightningModule
 from pytorch_lightning.trainer.states import TrainerFn
 from torch import Tensor, nn
 from torch.optim.swa_utils import update_bn
@@ -18,7 +18,8 @@ from falldl import metrics
 from falldl.common.errors import FalldlError
 from falldl.common.files import check_format
 from falldl.common.settings import Fraction
-from falldl.models.detector import Detector, Diverged, Parts, SearchSpace
+from falldl.datasets.windows import Windows
+from falldl.models.detector import Detector, Diverged, FitData, SearchSpace
 from falldl.models.networks.tally import Tally
 from falldl.signals.windows import WindowSpec
 
@@ -27,8 +28,29 @@ FORMAT_VERSION = 1  # of the `falldl` entry in a checkpoint
 WARM_UP = 0.2  # share of a one-cycle schedule
 
 
+class Objective(Protocol):
+    """Takes the place of a network's own loss in training."""
+
+    def training_loss(self, network: Any, windows: Tensor, is_fall: Tensor) -> Tensor: ...
+
+    def margins(self, logits: Tensor, is_fall: Tensor) -> Tensor:
+        """Give what a classifier's loss takes for its logits."""
+
+
+class TrainingData(LightningDataModule):
+    """What a network may know of the DataModule that serves it."""
+
+    train: Windows
+    fall_share: float  # of the windows that are drawn
+    origin: dict[str, Any]  # what a network that is trained on it will have seen
+    objective: Objective | None
+
+    def batch_norm_windows(self, model: Detector) -> tuple[Tensor, ...]:
+        raise NotImplementedError
+
+
 class Network(Detector, LightningModule):
-    """A detector trained by gradient descent. A subclass defines `assess`."""
+    """A detector trained by gradient descent. A subclass defines `loss_and_scores`."""
 
     class Settings(Detector.Settings):
         optimizer: Literal["adamw", "adam", "sgd"] = "adamw"
@@ -54,65 +76,71 @@ class Network(Detector, LightningModule):
         self.train_loss, self.tally = MeanMetric(nan_strategy="disable"), Tally()
         self.validated: dict[str, float] = {}
 
-    def assess(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
+    def loss_and_scores(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
         """Give a batch's loss and its scores."""
         raise NotImplementedError
 
     def loss(self, windows: Tensor, is_fall: Tensor) -> Tensor:
-        return self.assess(windows, is_fall)[0]
+        return self.loss_and_scores(windows, is_fall)[0]
 
-    def fit_scalers(self, parts: Parts) -> None:
+    def fit_scalers(self, data: FitData) -> None:
         """Fit whatever must stand before gradient descent begins."""
 
+    def as_inputs(self, windows: Windows) -> Windows:
+        """Give what its training steps take of these windows."""
+        return windows
+
+    def learn(self, data: FitData) -> None:
+        self.fit_scalers(data)
+        data.optimise(self, self.as_inputs(data.train), self.as_inputs(data.validation))
+
+    @property
+    def served_by(self) -> TrainingData | None:
+        data = self._trainer and self._trainer.datamodule  # type: ignore[attr-defined]
+        return data if isinstance(data, TrainingData) else None
+
+    @property
+    def objective(self) -> Objective | None:
+        return self.served_by.objective if self.served_by else None
+
     def setup(self, stage: str) -> None:
-        data = getattr(self.trainer, "datamodule", None)
-        served = getattr(data, "train", None)
-        if getattr(served, "spec", self.spec) != self.spec:
+        data = self.served_by
+        if data and data.train.spec != self.spec:
             raise FalldlError(
                 f"The network takes windows of {self.spec}, and the DataModule serves others. "
                 "Give build_model and from_config the same config and overrides."
             )
         if stage == TrainerFn.FITTING:
-            self.fall_share = getattr(data, "fall_share", self.fall_share)
-            self.trained_on.append(getattr(data, "origin", {}))
+            self.fall_share = data.fall_share if data else self.fall_share
+            self.trained_on.append(data.origin if data else {})
 
     def on_train_epoch_start(self) -> None:
         self.train_loss.reset()
         self.validated = {}
-        if self.rehearsal:
-            self.rehearsal.restart()
 
     def training_step(self, batch: Batch) -> Tensor:
-        if rehearsal := self.rehearsal:
-            self.freeze_noise()
-        loss = self.loss(*batch) + (rehearsal.loss(self) if rehearsal else 0)
+        loss = self.objective.training_loss(self, *batch) if self.objective else self.loss(*batch)
         self.train_loss.update(loss.detach(), len(batch[0]))
         return loss
 
     def validation_step(self, batch: Batch) -> None:
-        self.tally.update(*self.assess(*batch), batch[1])
+        self.tally.update(*self.loss_and_scores(*batch), batch[1])
 
     def test_step(self, batch: Batch) -> None:
-        self.tally.update(*self.assess(*batch), batch[1])
+        self.tally.update(*self.loss_and_scores(*batch), batch[1])
 
     def predict_step(self, batch: Batch | Tensor) -> Tensor:
         return self(batch if isinstance(batch, Tensor) else batch[0])
 
-    def settle(self) -> None:
-        """Compute the statistics of batch normalisation afresh: running means lag behind the weights."""
-        data = getattr(self.trainer, "datamodule", None)
-        if self.norms and not self.rehearsal and hasattr(data, "settling_batches"):
+    def update_batch_norm(self) -> None:
+        """Compute its statistics afresh, since running means lag behind the weights. An objective sees to its own."""
+        if self.norms and self.served_by and not self.objective:
             with torch.random.fork_rng(devices=[]):  # dropout draws
-                update_bn(data.settling_batches(self), self, self.device)  # type: ignore[union-attr]
+                update_bn(self.served_by.batch_norm_windows(self), self, self.device)
 
-    def freeze_noise(self) -> None:
-        """Keep the start's statistics, which rest on far more data than a lab's, and score like it: without dropout."""
+    def freeze_norm_and_dropout(self) -> None:
         for module in (*self.norms, *(module for module in self.modules() if isinstance(module, nn.Dropout))):
             module.eval()
-
-    @property
-    def rehearsal(self) -> Any:
-        return getattr(getattr(self._trainer, "datamodule", None), "rehearsal", None)
 
     @property
     def norms(self) -> list[nn.Module]:
@@ -124,14 +152,14 @@ class Network(Detector, LightningModule):
 
     def on_validation_epoch_start(self) -> None:
         if self.in_fit:  # callbacks have had their turn, so these may be averaged weights
-            self.settle()
+            self.update_batch_norm()
 
     def on_fit_end(self) -> None:
-        self.settle()
+        self.update_batch_norm()
 
     def on_train_epoch_end(self) -> None:
         if self.trainer.checkpoint_callback and not self.validated:
-            self.settle()
+            self.update_batch_norm()
         if summary := self.epoch_summary():
             self.log("train_loss", summary["train_loss"], prog_bar=True, sync_dist=True)
 
@@ -210,18 +238,15 @@ class Classifier(Network):
     def build(self) -> nn.Module:
         raise NotImplementedError
 
-    def learn(self, parts: Parts) -> None:
-        parts.optimise(self, parts.train, parts.validation)
-
     def forward(self, windows: Tensor) -> Tensor:
         return torch.sigmoid(self.net(windows)).reshape(-1)
 
     def logits(self, windows: Tensor) -> Tensor:
         return self.net(windows).flatten()
 
-    def assess(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
+    def loss_and_scores(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
         logits = self.logits(windows)
-        margins = self.rehearsal.margins(logits, is_fall) if self.rehearsal else logits
+        margins = self.objective.margins(logits, is_fall) if self.objective else logits
         share = self.fall_share if self.settings.class_weight and 0 < self.fall_share < 1 else 0.5
         weight = torch.where(is_fall, 0.5 / share, 0.5 / (1 - share))
         target = torch.where(is_fall, 1 - self.settings.label_smoothing, self.settings.label_smoothing)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from falldl.signals.clock.fixes import Fix
-from falldl.signals.clock.pace import BURST, BURST_STEP_S, HOLE, latest_beat
+from falldl.signals.clock.pace import BURST, BURST_STEP_S, HOLE, latest_steady_step
 from falldl.signals.clock.stamps import HORIZON_S, STRAY_ROWS, Stamps
 
 JITTER = 2.5  # periods; a smaller step back is no jump
@@ -37,7 +37,7 @@ class Jumps:
     def __init__(self, stamps: Stamps, samples: np.ndarray, cycle_s: float | None) -> None:
         self.stamps, self.samples, self.cycle_s, self.period = stamps, samples, cycle_s, stamps.period
         steps = np.diff(stamps.values)
-        periods = latest_beat(steps, self.period)
+        periods = latest_steady_step(steps, self.period)
         self.slack = JITTER * min(self.period, periods.min())
         starts = np.flatnonzero(np.r_[True, (steps < -self.slack) | (steps > HOLE * periods)])
         bounds = (extreme.reduceat(stamps.values, starts).tolist() for extreme in (np.minimum, np.maximum))

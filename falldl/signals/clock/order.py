@@ -26,9 +26,10 @@ def put_in_order(stamps: Stamps, samples: np.ndarray, cycle_s: float | None) -> 
 
 
 def without_jitter(order: Order) -> Order:
-    """Stamps that sort to a steady beat are right, and their rows move. Otherwise the rows are right."""
+    """Stamps that sort to steady steps are right, and their rows move. Otherwise the rows are right."""
     by_time = np.argsort(order.times, kind="stable")
-    steps = np.diff(times := order.times[by_time])
+    times = order.times[by_time]
+    steps = np.diff(times)
     is_steady = np.mean(np.abs(steps - np.median(steps)) < 0.2 * np.median(steps)) > 0.9
     changed = order.rows[by_time != np.arange(len(by_time))]
     order.fixes[changed[order.fixes[changed] == Fix.NONE]] = Fix.MOVED if is_steady else Fix.SORTED

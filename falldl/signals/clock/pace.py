@@ -37,31 +37,31 @@ def usual_step(times: np.ndarray) -> float:
     return float(steps[(steps >= 0) & (steps <= longest)].mean())
 
 
-def on_a_beat(steps: np.ndarray) -> np.ndarray:
+def is_steady_step(steps: np.ndarray) -> np.ndarray:
     """Mark the steps that are like the one before, and too long for a burst. Only a sensor's own clock makes them."""
     return (np.abs(steps_to(steps, 0)) <= 0.3 * steps) & (steps > BURST_STEP_S)
 
 
-def latest_beat(steps: np.ndarray, usual: float) -> np.ndarray:
-    """Give for each step the `usual` one, or the last beat if the sensor has clearly changed to another."""
+def latest_steady_step(steps: np.ndarray, usual: float) -> np.ndarray:
+    """Give for each step the `usual` one, or the last steady step if the sensor has clearly changed to another."""
     if len(steps) < 2 * STEADY_ROWS:
         return np.full(len(steps), usual)
-    ends = np.flatnonzero(sliding_window_view(on_a_beat(steps), STEADY_ROWS).all(1)) + STEADY_ROWS - 1
-    beats = np.append(usual, steps[ends[:, None] - np.arange(STEADY_ROWS)].mean(1))
-    beats = np.where((beats > 0.7 * usual) & (beats < 1.45 * usual), usual, beats)
-    return beats[np.searchsorted(ends, np.arange(len(steps)))]
+    ends = np.flatnonzero(sliding_window_view(is_steady_step(steps), STEADY_ROWS).all(1)) + STEADY_ROWS - 1
+    steady = np.append(usual, steps[ends[:, None] - np.arange(STEADY_ROWS)].mean(1))
+    steady = np.where((steady > 0.7 * usual) & (steady < 1.45 * usual), usual, steady)
+    return steady[np.searchsorted(ends, np.arange(len(steps)))]
 
 
 def local_periods(times: np.ndarray) -> np.ndarray:
     """Estimate the sensor's period at each of two or more rows in order, following changes of rate."""
     steps = steps_to(times, times[0])
     cuts = cut_into_seconds(times, steps)
-    rows, beats = steps_from(cuts, len(times)), on_a_beat(steps)
-    mean, beat_rows = np.add.reduceat(steps, cuts) / rows, np.add.reduceat(beats, cuts, dtype=int)
-    beat = np.add.reduceat(steps * beats, cuts) / beat_rows.clip(1)
-    # Lost packets lengthen the mean step, so a beat counts for more, unless it is that of short bursts.
-    is_burst = (beat < BURST * mean) & (np.maximum.reduceat(steps, cuts) < MAX_BRIDGE_S)
-    periods = np.where((beat_rows > rows / 2) & ~is_burst, beat, mean)
+    rows, steady = steps_from(cuts, len(times)), is_steady_step(steps)
+    mean, steady_rows = np.add.reduceat(steps, cuts) / rows, np.add.reduceat(steady, cuts, dtype=int)
+    steady_step = np.add.reduceat(steps * steady, cuts) / steady_rows.clip(1)
+    # Lost packets lengthen the mean step, so a steady step counts for more, unless it is that of short bursts.
+    is_burst = (steady_step < BURST * mean) & (np.maximum.reduceat(steps, cuts) < MAX_BRIDGE_S)
+    periods = np.where((steady_rows > rows / 2) & ~is_burst, steady_step, mean)
     width = min(SECONDS, len(periods))
     medians = np.sort(sliding_window_view(periods, width))[:, (width - 1) // 2]
     around = np.arange(len(periods)) + np.array([[-1], [0], [1]]) - width // 2
@@ -102,8 +102,8 @@ def slowest_near(times: np.ndarray, periods: np.ndarray, rows: np.ndarray) -> np
 
 def burst_starts(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
     steps = steps_to(times, times[0])
-    beats = on_a_beat(steps)
-    starts = (steps > BURST * periods) | beats | np.append(beats[1:] & (steps[:-1] > 0), False)
+    steady = is_steady_step(steps)
+    starts = (steps > BURST * periods) | steady | np.append(steady[1:] & (steps[:-1] > 0), False)
     starts[0] = True
     return np.flatnonzero(starts)
 
@@ -159,15 +159,15 @@ def catch_up(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
     sizes, period, steps = ends - starts + 1, periods[ends], steps_to(times, times[0])
     longest_pull = np.maximum.reduceat(pull, starts)
     room = steps_to(times[ends], -np.inf) / steps_to(ideal[ends], 0)  # 1 is an exact fit
-    beats = on_a_beat(steps)  # long steps on a beat are a slower rate, and no stall
-    stalled = np.add.reduceat(np.where((steps > 1.5 * periods) & ~beats, steps - periods, 0), starts)
+    steady = is_steady_step(steps)  # long steady steps are a slower rate, and no stall
+    stalled = np.add.reduceat(np.where((steps > 1.5 * periods) & ~steady, steps - periods, 0), starts)
     squeezed = np.add.reduceat(steps < BURST * periods, starts, dtype=int)
-    # Without a stall to make up for, or on a beat of their own, the samples really came faster.
+    # Without a stall to make up for, or at a steady step of their own, the samples really came faster.
     follows_a_stall = (stalled > 0.7 * longest_pull) | ((starts == 0) & (squeezed > sizes / 2))
     is_burst = (squeezed > 0) & (longest_pull > 0.75 * period) & (follows_a_stall | (longest_pull < 3 * period))
-    has_beat = np.add.reduceat(beats, starts, dtype=int) > sizes / 2
+    is_steady = np.add.reduceat(steady, starts, dtype=int) > sizes / 2
     drains_slowly = follows_a_stall & (longest_pull > 3 * period) & (np.abs(room - 1) < 0.1)
-    moves = (is_burst & ~has_beat) | drains_slowly
+    moves = (is_burst & ~is_steady) | drains_slowly
     stretch = np.repeat(np.where(room * period < 1.25 * slowest_near(times, periods, ends), room, 1), sizes)
     last = np.repeat(ends, sizes)
     return np.where(np.repeat(moves, sizes), times[last] - (ideal[last] - ideal) * stretch, times)

@@ -53,7 +53,8 @@ class ClockRepair:
             ready, waiting = (chunk, None) if self.live else (waiting, chunk)
             if ready and len((mended := self.push(*ready))[1]):
                 yield mended
-        if len((mended := self.push(*(waiting or NOTHING), last=True))[1]):
+        mended = self.push(*(waiting or NOTHING), last=True)
+        if len(mended[1]):
             yield mended
 
     def push(self, samples: np.ndarray, stamps: np.ndarray, last: bool = False) -> Timed:
@@ -61,7 +62,8 @@ class ClockRepair:
         if len(stamps) and not len(self.held[1]) and self.is_regular(stamps):
             self.settle(samples, stamps)
             return self.release(samples, stamps, stamps, last)
-        if not (timed := np.abs(stamps) < MAX_SECONDS).all():
+        timed = np.abs(stamps) < MAX_SECONDS
+        if not timed.all():
             self.counts[Fix.UNTIMED] += np.count_nonzero(~timed)
             samples, stamps = samples[timed], stamps[timed]
         self.held = join(self.held, (samples, stamps))

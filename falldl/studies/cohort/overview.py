@@ -30,9 +30,11 @@ class Overview:
     def hear(self, start_s: float, samples: np.ndarray) -> None:
         self.recent.append((start_s, samples))
         seconds = np.floor(start_s + np.arange(len(samples)) / self.spec.rate_hz + 1e-6)
-        if not (measured := ~np.isnan(samples[:, 0])).all():
+        measured = ~np.isnan(samples[:, 0])
+        if not measured.all():
             seconds, samples = seconds[measured], samples[measured]
-        if len(starts := np.flatnonzero(np.diff(seconds, prepend=-np.inf))):
+        starts = np.flatnonzero(np.diff(seconds, prepend=-np.inf))
+        if len(starts):
             axes = np.array(samples.T, float, order="C")
             sums = [np.add.reduceat(values, starts) for values in (*axes, np.square(axes).sum(0))]
             self.sums.append(np.array([seconds[starts], np.diff(starts, append=len(seconds)), *sums]))

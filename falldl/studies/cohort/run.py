@@ -127,7 +127,8 @@ def add_signals(results: list[Result], store: Store) -> None:
 
 def examine(detector: Detector, path: Path) -> Result:
     try:
-        if (key := digest([detector.model, detector.threshold])) not in MODELS:
+        key = digest([detector.model, detector.threshold])
+        if key not in MODELS:
             MODELS[key] = detector.load()
         overview, file = Overview(MODELS[key].spec), SensorFile(path, detector.hints)
         detection = Detection(file, MODELS[key], overview)

@@ -9,10 +9,11 @@ from falldl.common.errors import FalldlError, unknown
 from falldl.common.files import digest
 from falldl.common.recipes import override
 from falldl.datasets.cache import Dataset, choose_positions
+from falldl.datasets.kinds import is_activity_alone, kind_of
 from falldl.datasets.prepare import load_dataset
 from falldl.datasets.registry import READERS
 from falldl.datasets.windows import person_name
-from falldl.runtime.everyday import alike_positions, is_everyday
+from falldl.runtime.model import alike_positions
 from falldl.studies.plan import Cell, Study, label, plan
 from falldl.training.config import Config, Data
 from falldl.training.splitting.sources import at_hand, native_rate
@@ -46,9 +47,9 @@ class Scope:
     budget: float  # false alarms a day
     skipped: list[str]
 
-    @property
+    @cached_property
     def handling(self) -> set[str]:
-        return {name for name in self.datasets if name in READERS and READERS[name].handling}
+        return {name for name, dataset in self.datasets.items() if kind_of(dataset) == "handling"}
 
     @cached_property
     def people(self) -> dict[str, set[str]]:
@@ -60,7 +61,7 @@ class Scope:
     @cached_property
     def everyday(self) -> set[str]:
         """The datasets whose alarms count as false alarms a day."""
-        return {name for name, dataset in self.datasets.items() if is_everyday(dataset)} - self.handling
+        return {name for name, dataset in self.datasets.items() if kind_of(dataset) == "everyday"}
 
 
 def find_scope(data: Data, study: Study, of_models: list[str]) -> Scope:
@@ -126,7 +127,7 @@ def leave_each_out(cell: Cell, scope: Scope) -> list[Fit]:
     others, fits = tuple(dataset for dataset in scope.datasets if dataset not in trainable), []
     for tests in filter(None, [others, *((dataset,) for dataset in trainable if dataset in scope.datasets)]):
         train = [dataset for dataset in trainable if dataset not in tests]
-        if all(is_everyday(opened[dataset]) for dataset in train):
+        if all(is_activity_alone(opened[dataset]) for dataset in train):
             scope.skipped.append(f"{name} on {'+'.join(tests)}: no other dataset has falls to train on")
         else:
             config = cell.config.changed(common | {"data.dataset": train, "data.rate_hz": rate})

@@ -9,9 +9,9 @@ import numpy as np
 
 from falldl.common.files import write_csv
 from falldl.datasets.cache import Dataset
+from falldl.metrics.events import TOLERANCE_S
 from falldl.reports import comparisons, plots
 from falldl.reports.page import Page
-from falldl.runtime.events import TOLERANCE_S
 from falldl.studies.scorecard.streamed import Streamed
 from falldl.studies.scorecard.tables import Card, Row
 from falldl.studies.scorecard.wording import headline, rate, share
@@ -56,7 +56,8 @@ def add_curve(page: Page, result: dict[str, Any], picture: Path) -> None:
     picture.unlink(missing_ok=True)
     if chosen:
         curves = {model: [point for point in result["curve"] if point["model"] == model] for model in chosen}
-        plots.save(figure := comparisons.trade_off(curves, chosen), picture)
+        figure = comparisons.trade_off(curves, chosen)
+        plots.save(figure, picture)
         page.figure(figure, "Falls caught against false alarms a day, as the budget varies")
 
 

@@ -5,19 +5,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from falldl.common.console import note, warn
-from falldl.common.files import check_format, read_json, working_in, write_json
+from falldl.common.console import warn
+from falldl.common.files import working_in
 from falldl.datasets.simulator import SIMULATED
 from falldl.metrics import UNKNOWN_SUBJECTS
-from falldl.studies.cell import compute
 from falldl.studies.scorecard.plan import Fit, Scope, plan_scorecard
 from falldl.studies.scorecard.report import OUTPUTS, write_scorecard
-from falldl.studies.scorecard.streamed import FORMAT_VERSION, Result, Streamed, run_fit
+from falldl.studies.scorecard.streamed import Streamed, load_streamed, run_fit
 from falldl.studies.scorecard.tables import Card
 from falldl.studies.scorecard.thresholds import Thresholds
+from falldl.studies.store import run_missing
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
-from falldl.training.splitting.folds import Folds
+from falldl.training.fitting.assembly import Experiment
 
 MANIFEST = "scorecard.json"
 CURVE_BUDGETS = (0.125, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96)
@@ -36,24 +36,13 @@ def scorecard(
     for reason in scope.skipped:
         warn(f"skipped {reason}")
     hashes = {name: dataset.content_hash for name, dataset in (scope.datasets | scope.training_only).items()}
-    paths = [out / "cells" / f"{fit.key(hashes)}.npz" for fit in fits]
     with working_in(out, (MANIFEST,), OUTPUTS):
-        if (out / MANIFEST).exists():
-            check_format(read_json(out / MANIFEST).get("format_version"), FORMAT_VERSION, out / MANIFEST)
-        listing = {path.stem: str(fit) for path, fit in zip(paths, fits)}
-        write_json(out / MANIFEST, {"format_version": FORMAT_VERSION, "cells": listing})
-        pending = {path: fit for path, fit in zip(paths, fits) if not Result.load(path)}
-        note(f"{len(fits)} fits, {len(fits) - len(pending)} of them already done")
-        failed = compute(run_fit, pending, hashes, workers)
+        paths, counts = run_missing(run_fit, fits, hashes, out / MANIFEST, workers)
         cards = [Card(model, seeds, scope, scope.budget) for model, seeds in gather(fits, paths, scope).items()]
         cards = [card for card in cards if card.names]
         budgets = sorted({*CURVE_BUDGETS, scope.budget})
-        result = {
-            "out": str(out),
-            "cells": len(fits),
-            "computed": len(pending) - len(failed),
+        result = counts | {
             "skipped": scope.skipped,
-            "failed": failed,
             "budget": scope.budget,
             "caveats": caveats(cards, scope) + overlaps(fits, scope),
             "summary": [card.summary() for card in cards],
@@ -69,8 +58,8 @@ def gather(fits: list[Fit], paths: list[Path], scope: Scope) -> dict[str, list[T
     """Put each model's and seed's left-out datasets together."""
     streamed: dict[str, dict[int, dict[str, Streamed]]] = defaultdict(lambda: defaultdict(dict))
     for fit, path in zip(fits, paths):
-        if result := Result.load(path):
-            streamed[fit.model][fit.config.seed_everything] |= result.datasets
+        if datasets := load_streamed(path):
+            streamed[fit.model][fit.config.seed_everything] |= datasets
     sources = scope.everyday - scope.test_only
     return {model: [Thresholds(seen, sources) for seen in seeds.values()] for model, seeds in streamed.items()}
 
@@ -101,7 +90,7 @@ def overlaps(fits: list[Fit], scope: Scope) -> list[str]:
         elif opened[tested].content_hash == opened[trained].content_hash:
             found.append(f"{tested} is tested after training on {trained}, which holds the same recordings")
     for fit in {fit.model: fit for fit in fits if fit.config.init}.values():
-        start = Folds(fit.config).start
-        if start and (seen := [name for name in scope.datasets if name in start.ancestry["datasets"]]):
+        start = Experiment(fit.config).pretrained
+        if start and (seen := [name for name in scope.datasets if name in start.provenance.datasets]):
             found.append(f"{fit.model} starts from {start.name}, which was trained on {', '.join(seen)}")
     return found

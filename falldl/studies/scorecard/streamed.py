@@ -1,28 +1,23 @@
 """Running one fit, and storing every scored peak of its left-out recordings, so that any threshold can be tried."""
 
 import heapq
-import io
-import json
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from falldl import metrics
-from falldl.common.files import check_format, to_json, write_bytes
 from falldl.datasets.prepare import load_dataset
 from falldl.datasets.recording import Recording
+from falldl.metrics.events import alarm_indices, catching
 from falldl.runtime import events
 from falldl.runtime.aftermath import Aftermaths, judge
 from falldl.runtime.model import Scorer
-from falldl.studies.cell import check_same_data
 from falldl.studies.scorecard.plan import Fit
-from falldl.training.fitting.trainer import fit_detector
+from falldl.studies.store import Stored, check_same_data, read_cell
+from falldl.training.fitting.assembly import fit_detector
 from falldl.training.splitting.folds import Folds
 
-FORMAT_VERSION = 1
 JUDGED_PEAKS = 300  # of a dataset's ordinary peaks, the highest get a verdict on their aftermath; the rest are unknown
 COLUMNS = {
     "recordings": "position person name hours has_fall",
@@ -50,19 +45,12 @@ class Streamed:
 
     def alarms(self, threshold: float) -> np.recarray:
         """Pick the peaks at which a stream would raise an alarm."""
-        reaching = self.peaks[metrics.alarms(self.peaks.score, threshold)].view(np.recarray)
-        raised, last = [], -np.inf
-        for index, time in enumerate(self.clock(reaching).tolist()):
-            if time - last > self.quiet_s:
-                raised.append(index)
-                last = time
-        return reaching[raised].view(np.recarray)
+        raised = alarm_indices(self.clock(self.peaks), self.peaks.score, threshold, self.quiet_s)
+        return self.peaks[raised].view(np.recarray)
 
     def catching(self, alarms: np.recarray) -> np.ndarray:
         """Find the alarm that catches each fall, or -1."""
-        times, impacts = np.r_[self.clock(alarms), np.inf], self.clock(self.falls)
-        first = np.searchsorted(times, impacts - events.TOLERANCE_S - 1e-6)
-        return np.where(times[first] <= impacts + events.TOLERANCE_S + 1e-6, first, -1)
+        return catching(self.clock(alarms), self.clock(self.falls))
 
     def bursts(self, most: int) -> np.recarray:
         """List ordinary peaks, highest first, passing over any that belong to the same alarm as a higher one."""
@@ -76,41 +64,23 @@ class Streamed:
         return peaks[kept].view(np.recarray)
 
 
-@dataclass(frozen=True)
-class Result:
-    datasets: dict[str, Streamed]
-
-    def save(self, path: Path) -> None:
-        arrays: dict[str, Any] = {
-            f"{name}/{table}": getattr(one, table) for name, one in self.datasets.items() for table in COLUMNS
-        }
-        numbers = {name: [one.quiet_s, one.threshold] for name, one in self.datasets.items()}
-        about = to_json({"format_version": FORMAT_VERSION, "datasets": numbers}, None)
-        with io.BytesIO() as content:
-            np.savez_compressed(content, about=np.array(about), **arrays)
-            write_bytes(path, content.getvalue())
-
-    @classmethod
-    def load(cls, path: Path) -> "Result | None":
-        """Read a stored fit. A missing or damaged one is None, and is run again."""
-        try:
-            with np.load(path, allow_pickle=False) as stored:
-                about, datasets = json.loads(str(stored["about"])), {}
-                check_format(about.get("format_version"), FORMAT_VERSION, path)
-                for name, (quiet_s, threshold) in about["datasets"].items():
-                    recordings, peaks, falls = (stored[f"{name}/{table}"].view(np.recarray) for table in COLUMNS)
-                    datasets[name] = Streamed(recordings, peaks, falls, quiet_s, threshold)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None
-        return cls(datasets)
+def load_streamed(path: Path) -> dict[str, Streamed]:
+    """Give a stored fit's left-out datasets; none if it failed."""
+    tables, about = read_cell(path) or ({}, {"datasets": {}})
+    return {
+        name: Streamed(tables[f"{name}/recordings"], tables[f"{name}/peaks"], tables[f"{name}/falls"], *numbers)
+        for name, numbers in about["datasets"].items()
+    }
 
 
-def run_fit(job: tuple[Fit, dict[str, str]]) -> Result:
+def run_fit(job: tuple[Fit, dict[str, str]]) -> Stored:
     fit, data_hashes = job
     folds = Folds(fit.config)
     check_same_data(folds.data_hashes | {name: load_dataset(name).content_hash for name in fit.tests}, data_hashes)
     detector = fit_detector(fit.config, folds[0])
-    return Result({name: stream(detector, name, fit.positions) for name in fit.tests})
+    streamed = {name: stream(detector, name, fit.positions) for name in fit.tests}
+    tables = {f"{name}/{table}": getattr(one, table) for name, one in streamed.items() for table in COLUMNS}
+    return tables, {"datasets": {name: [one.quiet_s, one.threshold] for name, one in streamed.items()}}
 
 
 def stream(model: Scorer, dataset: str, positions: tuple[str, ...]) -> Streamed:
@@ -131,8 +101,7 @@ def stream(model: Scorer, dataset: str, positions: tuple[str, ...]) -> Streamed:
             after = judge(model.spec, time_s, signal.pieces) if may_alarm else "unknown"
             peaks.append((number, time_s, score, ordinary, after))
     tables = [as_table(rows, names.split()) for rows, names in zip((recordings, peaks, falls), COLUMNS.values())]
-    quiet_s = (model.trigger.refractory(model.spec) + 0.5) / model.spec.rate_hz
-    return Streamed(tables[0], tables[1], tables[2], quiet_s, model.threshold)
+    return Streamed(tables[0], tables[1], tables[2], model.trigger.quiet_s(model.spec), model.threshold)
 
 
 def fall_kinds(recording: Recording) -> list[tuple[str, str]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from falldl import metrics
 from falldl.datasets.registry import READERS
+from falldl.metrics.events import alarm_rate
 from falldl.runtime.aftermath import CONFIRMED
 from falldl.studies.scorecard.plan import Scope
 from falldl.studies.scorecard.streamed import Streamed
@@ -32,7 +33,7 @@ class Card:
         recordings: list[Columns] = []
         for name in self.names:
             runs = [tally(seed.datasets[name], t) for seed, t in zip(self.seeds, self.thresholds[name])]
-            labels = describe(name, self.seeds[0].datasets[name])
+            labels = label_columns(name, self.seeds[0].datasets[name])
             for table, known, counts in zip((falls, recordings), labels, zip(*runs)):
                 table.append(known | {key: np.mean([seed[key] for seed in counts], 0) for key in counts[0]})
         return stacked(falls), stacked(recordings)
@@ -94,7 +95,7 @@ class Card:
         ]
 
 
-def describe(name: str, one: Streamed) -> tuple[Columns, Columns]:
+def label_columns(name: str, one: Streamed) -> tuple[Columns, Columns]:
     """Give what is the same for every seed, of the falls and of the recordings."""
     recordings = {key: one.recordings[key] for key in ("person", "hours", "has_fall")}
     unnamed = one.recordings.person == one.recordings["name"]  # as version 0.2.0 stored a recording without a subject
@@ -148,10 +149,8 @@ def caught(falls: Columns, weight: np.ndarray | None = None) -> Row:
 
 def false_alarms(recordings: Columns, per_day: bool = True) -> Row:
     """The ADLs beside falls are a few seconds each of the hardest movements, so they get no daily rate."""
-    person = np.unique(recordings["person"], return_inverse=True)[1]
-    counts, hours = (np.bincount(person, recordings[key]) for key in ("alarms", "hours"))
-    rate = float(24 * counts.sum() / hours.sum()) if per_day and hours.any() else None
-    bounds = None if rate is None else metrics.rate_interval(counts, hours / 24)
+    counts, hours = recordings["alarms"], recordings["hours"]
+    rate, bounds = alarm_rate(counts, hours / 24, recordings["person"]) if per_day else (None, None)
     totals = {
         "false_alarms": float(counts.sum()),
         "hours": float(hours.sum()),

@@ -9,6 +9,7 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.studies.cell import Outcome
 from falldl.studies.plan import Cell
+from falldl.studies.selection import Quality, choose
 
 T = TypeVar("T")
 REMEDY = "Raise data.validation, move the values to study.search, or name each under study.models"
@@ -37,7 +38,7 @@ def check_choices(cells: list[Cell]) -> None:
             raise FalldlError(f"There is no validation data to choose among the settings of {first.model}. {REMEDY}.")
 
 
-def choose(finished: list[tuple[Cell, Outcome]]) -> list[tuple[Cell, Outcome]]:
+def best_of_each_fold(finished: list[tuple[Cell, Outcome]]) -> list[tuple[Cell, Outcome]]:
     """Piece one outcome together from each fold's best on its own validation subjects."""
     if not needs_choice([cell for cell, _ in finished]):
         return finished
@@ -53,10 +54,10 @@ def choose(finished: list[tuple[Cell, Outcome]]) -> list[tuple[Cell, Outcome]]:
 
 
 def best_in_fold(finished: list[tuple[Cell, Outcome]], fold: int) -> tuple[Cell, Outcome]:
-    def quality(candidate: tuple[Cell, Outcome]) -> tuple[float, float]:
-        cell, note = candidate[0], candidate[1].about["folds"][fold]
-        if (score := note["validation"].get(cell.study.metric)) is None:
-            raise FalldlError(f"Fold {note['name']} lacks validation falls or ADLs to choose settings on. {REMEDY}.")
-        return score, note["validation"]["auc"] or 0
-
-    return max(finished, key=quality)
+    metric, qualities = finished[0][0].study.metric, {}
+    for number, (_, outcome) in enumerate(finished):
+        name, scores = (outcome.about["folds"][fold][key] for key in ("name", "validation"))
+        if scores.get(metric) is None:
+            raise FalldlError(f"Fold {name} lacks validation falls or ADLs to choose settings on. {REMEDY}.")
+        qualities[number] = [Quality(scores[metric], loss=-(scores["auc"] or 0))]
+    return finished[choose(qualities)]

@@ -10,7 +10,7 @@ from falldl.reports import comparisons, plots
 from falldl.reports.page import Page, interval
 from falldl.studies.cell import Outcome
 from falldl.studies.plan import Cell
-from falldl.studies.study.choice import choose, rivals
+from falldl.studies.study.choice import best_of_each_fold, rivals
 from falldl.studies.study.statistics import MAX_CONDITIONS, compare
 from falldl.studies.study.tables import CONDITION, Row, Tables, grouped, mean, pick
 
@@ -29,7 +29,7 @@ def write_results(out: Path, stored: list[tuple[Cell, Path]], skipped: list[str]
         for cell, outcome in finished:
             tables.add(cell, outcome)
         try:
-            for cell, outcome in choose(finished):
+            for cell, outcome in best_of_each_fold(finished):
                 chosen.add(cell, outcome)
         except FalldlError as error:
             failed.append({"cell": str(finished[0][0]), "reason": str(error)})

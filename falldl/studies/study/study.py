@@ -4,19 +4,20 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from falldl.common.console import note, warn
+from falldl.common.console import warn
 from falldl.common.errors import FalldlError
-from falldl.common.files import working_in, write_json
+from falldl.common.files import working_in
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import load_dataset
-from falldl.studies.cell import FORMAT_VERSION, Outcome, compute, run_cell
+from falldl.studies.cell import run_cell
 from falldl.studies.plan import Cell, plan
+from falldl.studies.store import run_missing
 from falldl.studies.study.choice import check_choices
 from falldl.studies.study.report import OUTPUTS, write_results
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
+from falldl.training.splitting.registry import SHARING_PEOPLE
 from falldl.training.splitting.sources import at_hand, dataset_names, usual_rate
-from falldl.training.splitting.splits import SHARING_PEOPLE
 
 MANIFEST = "study.json"
 MIN_TRIALS = 10  # of each class
@@ -81,13 +82,6 @@ def run_cells(
         warn(f"skipped {reason}")
     check_choices(cells)
     hashes = {dataset.name: dataset.content_hash for dataset in datasets}
-    paths = [out / "cells" / f"{cell.key(hashes)}.npz" for cell in cells]
     with working_in(out, (MANIFEST,), OUTPUTS):
-        listing = {path.stem: str(cell) for path, cell in zip(paths, cells)}
-        write_json(out / MANIFEST, {"format_version": FORMAT_VERSION, "cells": listing})
-        pending = {path: cell for path, cell in zip(paths, cells) if not Outcome.load(path)}
-        note(f"{len(cells)} cells, {len(cells) - len(pending)} of them already done")
-        failed = compute(run_cell, pending, hashes, workers)
-        tables = write_results(out, list(zip(cells, paths)), skipped, failed)
-    counts = {"cells": len(cells), "computed": len(pending) - len(failed)}
-    return {"out": str(out), **counts, "skipped": skipped, "failed": failed, **tables}
+        paths, counts = run_missing(run_cell, cells, hashes, out / MANIFEST, workers)
+        return counts | {"skipped": skipped} | write_results(out, list(zip(cells, paths)), skipped, counts["failed"])

@@ -8,8 +8,9 @@ import numpy as np
 
 from falldl import metrics
 from falldl.common.files import to_json
-from falldl.studies.cell import Outcome, pooled_scores
+from falldl.studies.cell import Outcome
 from falldl.studies.plan import Cell
+from falldl.studies.selection import pooled_scores
 from falldl.studies.study.statistics import paired
 from falldl.studies.study.trials import Trials
 from falldl.training.splitting.folds import LEAKS
@@ -32,8 +33,9 @@ class Tables:
 
     def add(self, cell: Cell, outcome: Outcome) -> None:
         self.metric, notes, everything = cell.study.metric, outcome.about["folds"], outcome.predictions
-        apart = bool(cell.config.data.test_dataset) or len(cell.config.data.dataset) == 1
-        tested = everything.dataset if apart else np.full(len(everything), "+".join(cell.config.data.dataset))
+        data = cell.config.data
+        apart = bool(data.test_dataset) or len(data.dataset) == 1
+        tested = everything.dataset if apart else np.full(len(everything), "+".join(data.dataset))
         for test, position in sorted(set(zip(tested.tolist(), everything.position.tolist()))):
             rows = everything[(tested == test) & (everything.position == position)]
             key = identify(cell, outcome, test, position)
@@ -41,13 +43,14 @@ class Tables:
                 chosen = notes[number]["chosen"]
                 fold = {"fold": notes[number]["name"]} | pooled_scores(rows[rows.fold == number])
                 self.folds.append(key | fold | ({"chosen": to_json(chosen, None)} if chosen else {}))
-                if (data := cell.config.data).split in ("personal", "generic"):
+                if data.split in ("personal", "generic"):
                     wearer = {"wearer": fold["fold"].rpartition(" ")[0], "leaks": "+".join(data.leaks)}
                     self.wearer_folds.append(key | fold | wearer | {"split": data.split})
             trials = Trials.of(rows, cell.config)
             self.cells.append(key | self.summarise(trials, outcome))
             for person in np.unique(rows.person):
-                if metrics.has_both_classes((own := rows[rows.person == person]).is_fall):
+                own = rows[rows.person == person]
+                if metrics.has_both_classes(own.is_fall):
                     score = Trials.of(own, cell.config).scores()[self.metric]
                     self.subjects.append(key | {"subject": str(person), self.metric: score})
             errors = metrics.errors_by(trials.rows.activity, trials.rows.is_fall, trials.alarm)

@@ -66,7 +66,8 @@ def pairings(names: Sequence[str], trainable: list[str]) -> list[tuple[list[str]
     tests = {(name,): [other for other in names if other != name] for name in trainable}
     pooled: dict[tuple[str, ...], list[str]] = {}
     for name in names:
-        if len(others := tuple(other for other in trainable if other != name)) > 1:
+        others = tuple(other for other in trainable if other != name)
+        if len(others) > 1:
             pooled.setdefault(others, []).append(name)
     diagonal: list[tuple[list[str], list[str]]] = [([name], []) for name in trainable]
     return diagonal + [(list(train), test) for train, test in (*tests.items(), *pooled.items())]

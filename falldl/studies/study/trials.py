@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from falldl import metrics
-from falldl.studies.cell import pooled_scores
+from falldl.studies.selection import pooled_scores
 from falldl.training.config import Config
 
 REUSING_FALLS = ("adl_kfold", "personal", "generic", "wearer")

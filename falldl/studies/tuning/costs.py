@@ -3,12 +3,11 @@
 from falldl.export.graph import calibration_windows, count_macs, quantise, to_onnx
 from falldl.models.networks.network import Classifier, Network
 from falldl.models.registry import MODELS, build
+from falldl.runtime.provenance import Provenance
 from falldl.studies.plan import in_one_process
 from falldl.training.config import Config
-from falldl.training.fitting.run import describe
-from falldl.training.fitting.trainer import fit_detector
-from falldl.training.splitting.folds import Folds
-from falldl.training.starting import with_ancestry
+from falldl.training.fitting.assembly import Experiment, fit_detector
+from falldl.training.runs.run import provenance_of
 
 LATER_BYTES = 600  # for what only the final fit adds to the metadata: its false alarms a day, or a caveat
 
@@ -16,14 +15,16 @@ LATER_BYTES = 600  # for what only the final fit adds to the metadata: its false
 def costs_of(config: Config, with_bytes: bool) -> dict[str, int]:
     """A classifier's are known untrained. Other models' tables grow with their data, so they are fitted."""
     kind = MODELS[config.model["name"]]
-    folds = Folds(config.changed({"data.refit": not kind.one_class}))
+    experiment = Experiment(config.changed({"data.refit": not kind.one_class}))
+    folds = experiment.folds
     fold, fixed_threshold = folds[0], config if kind.one_class else config.changed({"model.threshold": 0.5})
     if issubclass(kind, Classifier):
         detector = build(config.model, folds.spec)
     else:
         detector = fit_detector(in_one_process(fixed_threshold), fold)
-    ancestry = folds.start.ancestry if folds.start else {}
-    graph = to_onnx(detector, with_ancestry(describe(folds, fold, detector), ancestry, fold) if with_bytes else {})
+    graph = to_onnx(
+        detector, provenance_of(folds, fold, detector, experiment.ancestors) if with_bytes else Provenance()
+    )
     costs = {"macs": count_macs(graph) + detector.steps()}
     if with_bytes:
         small = quantise(graph, calibration_windows(fold.train)) if isinstance(detector, Network) else graph

@@ -8,7 +8,8 @@ from optuna.trial import FrozenTrial
 
 from falldl.common.console import track, warn
 from falldl.common.processes import Failure
-from falldl.studies.tuning.scoring import Figures, cross_validate
+from falldl.studies.selection import Quality, choose
+from falldl.studies.tuning.scoring import Figures, score_config
 from falldl.studies.tuning.space import Tune
 from falldl.studies.tuning.trial import Sweep
 from falldl.studies.workers import Workers
@@ -16,10 +17,9 @@ from falldl.training.config import Config
 
 FINALISTS = 3
 WITHIN_REACH = 0.05  # of the best score; a trial further behind is not run again
-LEAST_LEAD = 0.005  # over the user's recipe
 
 
-def choose(
+def choose_winner(
     sweep: Sweep, complete: list[FrozenTrial], workers: Workers, repeated: dict[str, Figures]
 ) -> tuple[FrozenTrial, dict[int, list[Figures]]]:
     """Give the winner, and the runs of each finalist. `repeated` keeps those between calls."""
@@ -34,25 +34,12 @@ def choose(
     fill(repeated, run_again, jobs, workers, "Finalists")
     failed = {"score": 0.0, "loss": np.inf}
     runs = {n: [trial.user_attrs, *(repeated.get(key, failed) for key in keys[n])] for n, trial in finalists.items()}
-    best = max(runs, key=lambda number: (scores_of(runs[number]).mean(), -runs[number][0]["loss"]))
-    if own and not is_ahead(scores_of(runs[best]), scores_of(runs[own.number])):
-        best = own.number
-    return finalists[best], runs
-
-
-def scores_of(runs: list[Figures]) -> np.ndarray:
-    return np.array([run["score"] for run in runs])
-
-
-def is_ahead(rival: np.ndarray, own: np.ndarray) -> bool:
-    """By more than a standard error, over runs that share their folds."""
-    lead = rival - own
-    error = lead.std(ddof=1) / len(lead) ** 0.5 if len(lead) > 1 else 0
-    return bool(lead.mean() > max(LEAST_LEAD, error))
+    qualities = {n: [Quality(run["score"], run["loss"]) for run in own_runs] for n, own_runs in runs.items()}
+    return finalists[choose(qualities, incumbent=own.number if own else None)], runs
 
 
 def run_again(job: tuple[Config, Tune, int]) -> Figures:
-    return cross_validate(*job)
+    return score_config(*job)
 
 
 def fill(

@@ -18,7 +18,7 @@ from falldl.studies.tuning.trial import Sweep
 Row = dict[str, Any]
 
 
-def describe(spread: BaseDistribution) -> str:
+def range_in_words(spread: BaseDistribution) -> str:
     if isinstance(spread, CategoricalDistribution):
         return str(list(spread.choices))
     return ("{low} to {high} (log)" if vars(spread)["log"] else "{low} to {high}").format(**vars(spread))
@@ -113,7 +113,7 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
         )
         page.table(front)
     page.section("Search space")
-    page.table([{"key": key, "values": describe(spread)} for key, spread in sweep.space.items()])
+    page.table([{"key": key, "values": range_in_words(spread)} for key, spread in sweep.space.items()])
     page.section("Trials")
     page.table(rows)
     page.write(out / "report.html")

@@ -7,32 +7,29 @@ import numpy as np
 
 from falldl import metrics
 from falldl.models.registry import MODELS
-from falldl.studies.cell import pooled_scores, predict
 from falldl.studies.plan import in_one_process
+from falldl.studies.selection import cross_validate, pooled_scores
 from falldl.studies.tuning.space import Tune
 from falldl.training.config import Config
-from falldl.training.fitting.trainer import Session, fit_detector
 from falldl.training.splitting.folds import Folds
 
 Figures = dict[str, Any]  # score, loss and epochs so far, and each fold's kept epoch and threshold
 
 
-def cross_validate(
+def score_config(
     config: Config, tune: Tune, repeat: int = 0, after_fold: Callable[[int, Figures], None] = lambda *_: None
 ) -> Figures:
-    """Each repeat has other weights and deals the same people into other folds."""
+    """Each repeat has other weights and splits the same people into other folds."""
     folds = Folds(config.changed({"data.refit": not needs_validation(config)}))
     seed = (config.seed_everything + repeat) % 2**32
-    seeded, tables = in_one_process(config.changed({"seed_everything": seed})), []
+    inner = (folds.fold(*split) for split in folds.inner(0, "subject_kfold", tune.folds, seed))
+    seeded = in_one_process(config.changed({"seed_everything": seed}))
     figures: Figures = {"epochs": 0, "kept_epochs": [], "thresholds": []}
-    for number, split in enumerate(folds.inner(0, "subject_kfold", tune.folds, seed)):
-        fold, session = folds.fold(*split), Session()
-        detector = fit_detector(seeded, fold, session)
-        tables.append(predict(detector, fold.test, number))
-        figures["epochs"] += len(session.history)
-        figures["kept_epochs"].append(session.kept_epoch)
+    for number, (detector, rows) in enumerate(cross_validate(seeded, inner)):
+        figures["epochs"] += len(detector.history)
+        figures["kept_epochs"].append(detector.kept_epoch)
         figures["thresholds"].append(detector.threshold)
-        figures |= judge(np.concatenate(tables).view(np.recarray), config, tune)
+        figures |= judge(rows, config, tune)
         after_fold(number, figures)
     return figures
 
@@ -69,7 +66,11 @@ def on_everyone(config: Config, figures: Mapping[str, Any]) -> Config:
     changes: dict[str, Any] = {"data.refit": True}
     if has_rule(config):
         changes["model.threshold"] = float(np.median(figures["thresholds"]))
-    if needs_validation(config) and all(epochs := figures["kept_epochs"]):
+    if needs_validation(config) and all(figures["kept_epochs"]):
         keep = "last" if config.trainer.keep == "best" else config.trainer.keep
-        changes |= {"trainer.max_epochs": round(np.median(epochs)), "trainer.patience": None, "trainer.keep": keep}
+        changes |= {
+            "trainer.max_epochs": round(np.median(figures["kept_epochs"])),
+            "trainer.patience": None,
+            "trainer.keep": keep,
+        }
     return config.changed(changes)

@@ -152,7 +152,7 @@ def default_space(config: Config, own: Mapping[str, Any], native_hz: float) -> d
     return {key: stretched(values, own[key]) for key, values in defaults.items()}
 
 
-def undrawn(config: Config, tune: Tune, space: Space) -> dict[str, Any]:
+def fixed_params(config: Config, tune: Tune, space: Space) -> dict[str, Any]:
     """Give the defaults of a single value. The space holds another only so that the user's recipe is a trial."""
     defaults = TRAINING | MODELS[config.model["name"]].search_space
     single = {key: values[0] for key, values in defaults.items() if isinstance(values, list) and len(values) == 1}

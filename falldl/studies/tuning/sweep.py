@@ -18,14 +18,14 @@ from falldl.metrics import has_both_classes
 from falldl.runtime.model import window_scores
 from falldl.studies.plan import in_one_process
 from falldl.studies.tuning import report
-from falldl.studies.tuning.finals import choose, fill
-from falldl.studies.tuning.openings import openings
+from falldl.studies.tuning.finals import choose_winner, fill
 from falldl.studies.tuning.scoring import on_everyone
 from falldl.studies.tuning.space import Tune, changes_of, search_space
 from falldl.studies.tuning.trial import Sweep, run_trial
+from falldl.studies.tuning.warm_start import first_trials
 from falldl.studies.workers import Workers
 from falldl.training.config import Config
-from falldl.training.fitting.trainer import fit_detector
+from falldl.training.fitting.assembly import Experiment, fit_detector
 from falldl.training.splitting.folds import Folds
 from falldl.training.splitting.sources import native_rate, open_datasets
 
@@ -101,7 +101,8 @@ def mend_journal(path: Path) -> None:
     """Undo what a kill leaves: Optuna's own lock, and half a line. The folder's lock is held."""
     for lock in path.parent.glob(f"{path.name}.lock*"):
         lock.unlink()
-    if path.exists() and not (content := path.read_bytes()).endswith(b"\n"):
+    content = path.read_bytes() if path.exists() else b"\n"
+    if not content.endswith(b"\n"):
         os.truncate(path, content.rfind(b"\n") + 1)
 
 
@@ -109,7 +110,7 @@ def identify(sweep: Sweep) -> dict[str, Any]:
     return {
         "config": sweep.config.to_recipe(),
         "tune": sweep.tune.model_dump(exclude={"trials", "space", "prune", "repeats"}),
-        "space": {key: report.describe(spread) for key, spread in sweep.space.items()},
+        "space": {key: report.range_in_words(spread) for key, spread in sweep.space.items()},
         "data": sweep.data_hashes,
     }
 
@@ -127,7 +128,7 @@ def resume(sweep: Sweep, study: optuna.Study) -> None:
             )
     close_running(study)
     if not study.trials:
-        for params in openings(sweep.config, sweep.tune, sweep.space, sweep.native_hz):
+        for params in first_trials(sweep.config, sweep.tune, sweep.space, sweep.native_hz):
             study.enqueue_trial(params)
 
 
@@ -148,13 +149,14 @@ def counted(study: optuna.Study) -> list[FrozenTrial]:
 def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, earlier: dict[str, Any]) -> dict[str, Any]:
     """Choose the winner on validation scores; only then score it, and the recipe, on the test subjects."""
     trials = counted(study)
-    if not (complete := [trial for trial in trials if trial.state == TrialState.COMPLETE]):
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    if not complete:
         reasons = {trial.user_attrs.get("error", "pruned") for trial in trials}
         raise FalldlError(
             f"No trial finished ({'; '.join(sorted(reasons))}). Run more trials, or loosen the space or budget."
         )
     tested, repeated = earlier.get("tested", {}), earlier.get("repeated", {})
-    winner, runs = choose(sweep, complete, workers, repeated)
+    winner, runs = choose_winner(sweep, complete, workers, repeated)
     configs = {"default": sweep.config, "tuned": on_everyone(sweep.config_of(winner), winner.user_attrs)}
     write_text(out / "best.yaml", to_yaml(configs["tuned"].to_recipe()))
     keys = {name: config.key() for name, config in configs.items()}
@@ -178,7 +180,7 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, ear
         "test": {name: tested.get(key) for name, key in keys.items()},
         "tested": tested,
         "repeated": repeated,
-        "caveats": Folds(configs["tuned"]).caveats,
+        "caveats": Experiment(configs["tuned"]).caveats,
     }
 
 

@@ -9,10 +9,10 @@ from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, Jou
 from optuna.trial import FrozenTrial, TrialState
 
 from falldl.common.errors import FalldlError, first_line
-from falldl.studies.cell import check_same_data
+from falldl.studies.store import check_same_data
 from falldl.studies.tuning.costs import costs_of
-from falldl.studies.tuning.scoring import Figures, cross_validate
-from falldl.studies.tuning.space import Space, Tune, changes_of, undrawn, values_of
+from falldl.studies.tuning.scoring import Figures, score_config
+from falldl.studies.tuning.space import Space, Tune, changes_of, fixed_params, values_of
 from falldl.training.config import Config
 from falldl.training.splitting.sources import open_datasets
 
@@ -58,7 +58,9 @@ class Sweep:
         at_random = STARTUP_TRIALS if self.tune.sampler == "tpe" else self.tune.trials
         sampler = optuna.samplers.TPESampler(n_startup_trials=at_random, seed=seed % 2**32)
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-            partly_fixed = optuna.samplers.PartialFixedSampler(undrawn(self.config, self.tune, self.space), sampler)
+            partly_fixed = optuna.samplers.PartialFixedSampler(
+                fixed_params(self.config, self.tune, self.space), sampler
+            )
         try:
             return optuna.create_study(
                 study_name=self.name,
@@ -106,7 +108,7 @@ def objectives(sweep: Sweep, trial: optuna.Trial) -> list[float]:
             if trial.number and trial.should_prune():
                 raise optuna.TrialPruned
 
-    figures = cross_validate(config, tune, after_fold=report)
+    figures = score_config(config, tune, after_fold=report)
     for name, value in figures.items():
         trial.set_user_attr(name, value)
     return [quality(figures), *([costs[tune.cost]] if tune.cost else [])]

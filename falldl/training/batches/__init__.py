@@ -1,1 +1,1 @@
-"""What a batch holds: which windows are drawn, how they are varied, and what is rehearsed."""
+"""What a batch holds: which windows are drawn, and how they are varied."""

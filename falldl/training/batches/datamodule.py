@@ -1,57 +1,37 @@
 """Windows in memory, served to Lightning a batch at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from multiprocessing import current_process
 from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader, DistributedSampler, TensorDataset
 
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector
+from falldl.models.networks.network import TrainingData
 from falldl.training.batches.augment import augment
 from falldl.training.batches.decoys import add_decoys
-from falldl.training.batches.rehearsal import Rehearsal
 from falldl.training.batches.sampling import draw_chances, with_hard_negatives
-from falldl.training.config import Data, Recipe, load_config
-from falldl.training.splitting.folds import Folds
+from falldl.training.config import Data
 
-VALIDATION_BATCH, SETTLING_BATCH, SETTLING_WINDOWS = 512, 256, 2048
+VALIDATION_BATCH, NORM_BATCH, NORM_WINDOWS = 512, 256, 2048
 LEAST_BATCHES = 10  # in an epoch, so that a recipe's epochs train a network on a small dataset too
 
 
-class WindowDataModule(LightningDataModule):
+class DataModule(TrainingData):
     """Serves (windows, is_fall) batches. It holds tensors and no file, so spawned workers can take it."""
 
-    def __init__(
-        self, train: Windows, validation: Windows, data: Data, seed: int = 0, rehearsal: Rehearsal | None = None
-    ) -> None:
+    def __init__(self, train: Windows, validation: Windows, data: Data, seed: int = 0) -> None:
         super().__init__()
-        self.rehearsal, train = rehearsal, rehearsal.own if rehearsal else train
-        self.train, self.validation, self.data, self.seed = train, validation, data, seed
-        self.test = validation[:0]
-        self.origin: dict[str, Any] = {}  # what a network that is trained on it will have seen
+        self.train, self.validation, self.test, self.data, self.seed = train, validation, validation[:0], data, seed
         self.chances = draw_chances(train.info, data)
+        self.fall_share = float(np.average(train.is_fall, weights=self.chances))
+        self.origin, self.objective = {}, None
         self.first_epoch = 0  # of a resumed fit, whose workers ask for batches before Lightning has counted on
-
-    @classmethod
-    def from_config(cls, config: Recipe, overrides: Mapping[str, Any] | None = None) -> "WindowDataModule":
-        """Crop and split the windows of a config, for a Lightning Trainer of your own."""
-        settings = load_config(config, overrides)
-        folds = Folds(settings)
-        fold = folds[0]
-        rehearsal = Rehearsal.of(settings, folds.start, fold.train)
-        module = cls(fold.train, fold.validation, settings.data, settings.seed_everything, rehearsal)
-        module.test, module.origin = fold.test, folds.origin(fold)
-        return module
-
-    @property
-    def fall_share(self) -> float:
-        return float(np.average(self.train.is_fall, weights=self.chances))
 
     @property
     def epoch_size(self) -> int:
@@ -98,12 +78,12 @@ class WindowDataModule(LightningDataModule):
         windows, is_fall = add_decoys(windows, is_fall, self.data.augment, self.train.spec.rate_hz)
         return augment(windows, self.data.augment, self.train.spec.rate_hz), is_fall
 
-    def settling_batches(self, model: Detector) -> tuple[Tensor, ...]:
+    def batch_norm_windows(self, model: Detector) -> tuple[Tensor, ...]:
         """Draw windows like an epoch's, for the statistics of batch normalisation. No later draw is changed by it."""
-        size = min(SETTLING_WINDOWS, max(SETTLING_BATCH, self.epoch_size // 4))
+        size = min(NORM_WINDOWS, max(NORM_BATCH, self.epoch_size // 4))
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(self.seed)
-            return torch.from_numpy(self.drawn(size, model).x).tensor_split(size // SETTLING_BATCH)
+            return torch.from_numpy(self.drawn(size, model).x).tensor_split(size // NORM_BATCH)
 
     def order(self, size: int, epoch: int, model: Any = None) -> np.ndarray:
         """Draw the indices of an epoch. `model` says which non-falls are hard."""
@@ -143,7 +123,7 @@ class OrderedBatches(DistributedSampler):
 class EpochBatches(DistributedSampler):
     """Batches of indices that depend on the seed, the epoch and the weights alone, so a resumed run repeats them."""
 
-    def __init__(self, module: WindowDataModule) -> None:
+    def __init__(self, module: DataModule) -> None:
         self.module = module
         self.size = module.epoch_size
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from falldl.datasets.cues import sources
-from falldl.datasets.windows import Windows
+from falldl.datasets.windows import Windows, in_sets_without_falls
 from falldl.runtime.model import Scorer
 from falldl.training.config import Data
 
@@ -45,7 +45,7 @@ def by_source(info: np.recarray, data: Data) -> np.ndarray:
     Within each, a dataset at one position counts by the root of its size, and so does a recording within it.
     Supporting datasets, and positions that are not tested, count less.
     """
-    everyday = ~np.isin(info.dataset, np.unique(info.dataset[info.is_fall]))
+    everyday = in_sets_without_falls(info)
     fall_trials = set(info.trial[info.is_fall])
     before_fall = np.array([trial in fall_trials for trial in info.trial])
     weights = root_share(info.trial, info.is_fall) * np.where(info.near_fall, NEAR_FALL_WEIGHT, 1)

@@ -1,1 +1,1 @@
-"""The fit, and its run folder."""
+"""The fit: its model and DataModule, its Trainer, and its results."""

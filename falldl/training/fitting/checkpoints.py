@@ -11,6 +11,7 @@ from falldl.common.errors import FalldlError
 from falldl.common.files import read_json, write_bytes
 from falldl.common.recipes import differences
 
+HISTORY_KEY = "Epochs"  # of the callback whose state has the history and the origin
 ORIGIN = ("split_hash", "data_hashes", "window")
 USE_INIT = "or start a new fit from its run folder's weights with --init"
 
@@ -37,14 +38,15 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 def epochs_in(checkpoint: dict[str, Any]) -> int:
-    return len(checkpoint["callbacks"]["Epochs"]["history"])
+    return len(checkpoint["callbacks"][HISTORY_KEY]["history"])
 
 
 def origin_of(path: Path, checkpoint: dict[str, Any]) -> dict[str, Any]:
     """Find what a checkpoint was trained on. One from version 0.1.0 does not say, but its finished run does."""
-    if origin := checkpoint["callbacks"]["Epochs"].get("origin"):
+    if origin := checkpoint["callbacks"][HISTORY_KEY].get("origin"):
         return origin
-    if not (manifest := path.with_name("run.json")).exists():
+    manifest = path.with_name("run.json")
+    if not manifest.exists():
         return {}
     run = read_json(manifest)
     return {key: (run | run.get("provenance", {})).get(key) for key in ORIGIN}

@@ -8,14 +8,13 @@ from falldl.datasets.windows import Windows
 from falldl.reports import plots
 from falldl.reports.page import Page, interval
 from falldl.training.fitting.results import everyday_line
-from falldl.training.fitting.run import Run
-from falldl.training.fitting.trainer import Epoch
+from falldl.training.runs.run import Run
 from falldl.training.splitting.folds import Fold
 
 WORST_SHOWN = 6
 
 
-def write_report(run: Run, fold: Fold, history: list[Epoch]) -> None:
+def write_report(run: Run, fold: Fold) -> None:
     detector, data = run.detector, run.config.data
     sizes = ", ".join(
         f"{len(part):,} {name} windows"
@@ -31,9 +30,9 @@ def write_report(run: Run, fold: Fold, history: list[Epoch]) -> None:
     name, windows = ("test", fold.test) if len(fold.test) else ("validation", fold.validation)
     if len(windows):
         add_results(page, name, run, windows)
-    if history:
+    if detector.history:
         page.section("Learning curves")
-        page.figure(plots.learning_curves(history), "Loss and validation G by epoch")
+        page.figure(plots.learning_curves(detector.history), "Loss and validation G by epoch")
     page.section("Config")
     page.code(to_yaml(run.config.to_recipe()))
     page.write(run.path / "report.html")

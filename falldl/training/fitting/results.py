@@ -1,42 +1,59 @@
 """What a fit has achieved: on its test people, in everyday life, and beside the model that it started from."""
 
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from falldl import metrics
+from falldl.common.console import warn
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector
-from falldl.runtime.false_alarms import Seen, everyday_rates, how_to_measure, in_words
+from falldl.runtime.everyday import Seen, everyday_rates, how_to_measure, in_words
 from falldl.runtime.model import Scorer, window_scores
-from falldl.runtime.positions import trained_positions
-from falldl.training.config import Config
-from falldl.training.splitting.folds import Fold
-from falldl.training.starting import Start
+from falldl.runtime.provenance import Ancestor, Provenance
+from falldl.training.fitting.assembly import Experiment
+from falldl.training.runs.run import provenance_of
 
 CHANCE = 0.6  # a mean of sensitivity and specificity that guessing can reach
 MOST_CHECKED = 2000
 
 
-def measure(
-    detector: Detector, start: Start | None, config: Config, fold: Fold, provenance: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Give the scores of metrics.json. The starting model is left out where it takes other windows."""
+def evaluate_fit(
+    experiment: Experiment, detector: Detector, ancestor: Ancestor, started: float
+) -> tuple[dict[str, Any], Provenance]:
+    """Give what metrics.json holds, and the model's provenance."""
+    provenance = provenance_of(experiment.folds, experiment.fold, detector, [ancestor])
+    untrained = untrained_caveats(detector, experiment.fold.train)
+    for caveat in untrained:
+        warn(caveat)
+    caveats = experiment.scratch_caveats + provenance.caveats + untrained
+    results: dict[str, Any] = scores_beside_pretrained(experiment, detector, provenance) | {
+        "threshold": detector.threshold,
+        "parameters": detector.size(),
+        "epochs": len(detector.history),
+        "seconds": round(time.monotonic() - started, 1),
+        "caveats": caveats,
+    }
+    return results, replace(provenance, caveats=caveats, everyday=results["everyday"])
+
+
+def scores_beside_pretrained(experiment: Experiment, detector: Detector, provenance: Provenance) -> dict[str, Any]:
+    """The model that the fit started from is left out where it takes other windows."""
+    data, fold, start = experiment.config.data, experiment.fold, experiment.pretrained
     models: list[Scorer] = [detector, *([start.model] if start and start.model.spec == detector.spec else [])]
-    positions = trained_positions(provenance)
-    positions = [position for position in positions if position in config.data.test_position] or positions
-    never_used = (
-        fold.test.info.trial if not start or not set(start.ancestry["datasets"]) & set(config.data.dataset) else ()
-    )
-    seen = Seen(provenance, set(never_used))
+    positions = [at for at in provenance.trained_positions if at in data.test_position] or provenance.trained_positions
+    knew_the_data = start and set(start.provenance.datasets) & set(data.dataset)
+    seen = Seen(provenance, untouched=() if knew_the_data else set(fold.test.info.trial))
     own, *earlier = (
         {"validation": part_scores(model, fold.validation), "test": part_scores(model, fold.test), "everyday": rate}
         for model, rate in zip(models, everyday_rates(models, positions, seen))
     )
     return own | {
         "measure_everyday_with": None if own["everyday"] else how_to_measure(positions, seen),
-        "start": {"name": start.ancestry["name"]} | earlier[0] if start and earlier else None,
+        "start": {"name": start.ancestor.name} | earlier[0] if start and earlier else None,
     }
 
 
@@ -67,7 +84,8 @@ def compared(results: Mapping[str, Any], part: str) -> dict[str, Any]:
 
 
 def everyday_line(results: Mapping[str, Any]) -> str:
-    if not (rate := results["everyday"]):
+    rate = results["everyday"]
+    if not rate:
         return (
             "False alarms a day: not measured, as no prepared recording without falls is new to this model. "
             f"To measure them, fit again after: {results['measure_everyday_with']}"

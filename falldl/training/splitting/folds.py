@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +13,16 @@ from falldl.common.errors import FalldlError
 from falldl.common.files import digest, to_json
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.cues import cue_caveats, with_even_padding
+from falldl.datasets.kinds import is_activity_alone
 from falldl.datasets.simulator import SIMULATED
 from falldl.datasets.windows import Extras, Windows, join
-from falldl.runtime.everyday import alike_positions
+from falldl.runtime.model import alike_positions
 from falldl.signals.features.sets import largest_turn
 from falldl.signals.windows import WindowSpec, smv
 from falldl.training.config import Config
+from falldl.training.splitting.registry import KNOWING_THE_WEARER, SHARING_PEOPLE, SPLITS, UNTESTED
 from falldl.training.splitting.sources import cached_windows, native_rate, open_datasets
-from falldl.training.splitting.splits import KNOWING_THE_WEARER, SHARING_PEOPLE, SPLITS, UNTESTED, Split, no_test
-from falldl.training.starting import Start, find_start, flattery
+from falldl.training.splitting.splits import Split, no_test
 
 LEAKS = {
     "scaler": "paper's protocol: scalers and feature selection saw the test data",
@@ -35,6 +37,13 @@ class Fold:
     validation: Windows
     test: Windows
 
+    def training_on(self, chosen: Sequence[bool]) -> "Fold":
+        return replace(self, train=self.train[np.array(chosen, bool)])
+
+    def deciding(self, config: Config) -> Windows:
+        """Give the windows that set a threshold: those that validate, unless a paper's leak is on."""
+        return self.test if "threshold" in config.data.leaks else self.validation
+
     def fingerprint(self) -> str:
         return digest([part.info.trial.tolist() for part in (self.train, self.validation, self.test)])
 
@@ -46,9 +55,9 @@ class Fold:
 class Folds:
     """The folds of a config. `caveats` says how their scores may flatter a model."""
 
-    def __init__(self, config: Config, datasets: dict[str, Dataset] | None = None) -> None:
+    def __init__(self, config: Config) -> None:
         self.config, data = config, config.data
-        self.datasets = datasets or open_datasets(config)
+        self.protocol, self.datasets = SPLITS[data.split], open_datasets(config)
         sources, targets = ([self.datasets[name] for name in names] for names in (data.dataset, data.test_dataset))
         if shared := set(data.dataset) & set(data.test_dataset):
             raise FalldlError(f"{shared.pop()} is in both data.dataset and data.test_dataset. Keep it in one.")
@@ -86,10 +95,10 @@ class Folds:
         if data.test_dataset:
             splits = [
                 split._replace(test=np.flatnonzero(~source))
-                for split in no_test(info[source].view(np.recarray), data.sizes, rng)
+                for split in no_test(info[source].view(np.recarray), data, rng)
             ]
         else:
-            splits = list(SPLITS[data.split](info, data.sizes, rng))
+            splits = list(self.protocol(info, data, rng))
         trains, tests = np.isin(info.position, self.positions), np.isin(info.position, self.test_positions)
         splits = [
             Split(s.name, s.train[trains[s.train]], s.validation[trains[s.validation]], s.test[tests[s.test]])
@@ -109,8 +118,8 @@ class Folds:
 
     def fold(self, name: str, train: np.ndarray, validation: np.ndarray, test: np.ndarray) -> Fold:
         """Gather windows by index. Supporting trials and lesser peaks join them, and only in training."""
-        windows = self.windows
-        if self.config.data.refit:
+        windows, data = self.windows, self.config.data
+        if data.refit:
             train, validation = np.union1d(train, validation), validation[:0]
         if self.support:
             held_out = set(windows.info.person[np.r_[validation, test]])  # datasets may share people
@@ -120,13 +129,13 @@ class Folds:
         if windows.info.extra.any():
             trials = set(windows.info.trial[train])
             train = np.flatnonzero([trial in trials for trial in windows.info.trial])
-        if floor := self.config.data.min_std_g:
-            train = train[smv(windows.x[train], 1).std(1) >= floor]
-        if (turn := self.config.data.min_turn_deg) and self.spec.channels == "xyz":
-            turned = np.degrees(largest_turn(windows.x[train], self.spec.rate_hz)) >= turn
+        if data.min_std_g:
+            train = train[smv(windows.x[train], 1).std(1) >= data.min_std_g]
+        if data.min_turn_deg and self.spec.channels == "xyz":
+            turned = np.degrees(largest_turn(windows.x[train], self.spec.rate_hz)) >= data.min_turn_deg
             train = train[turned | ~windows.is_fall[train]]
         training = windows[train]
-        if self.config.data.even_padding:
+        if data.even_padding:
             training = with_even_padding(training, self.config.seed_everything)
         return Fold(name, training, windows[validation], windows[test])
 
@@ -139,17 +148,16 @@ class Folds:
         only_tested = (tests & ~trains & ~self.supporting)[self.trials]
         pool = np.union1d(pool, self.trials[only_tested & np.isin(info.person[self.trials], info.person[pool])])
         rng = np.random.default_rng(self.config.seed_everything if seed is None else seed)
-        splits = SPLITS[split](info[pool], data.sizes._replace(folds=folds), rng)
+        splits = SPLITS[split](info[pool], data.model_copy(update={"folds": folds}), rng)
         parts = [(s.name, pool[s.train], pool[s.validation], pool[s.test]) for s in splits]
         return [Split(name, a[trains[a]], b[trains[b]], c[tests[c]]) for name, a, b, c in parts if tests[c].any()]
 
-    @cached_property
-    def start(self) -> Start | None:
-        return find_start(self.config, self.positions, self.spec)[0]
-
-    @cached_property
-    def why_no_start(self) -> str:
-        return "" if self.start else find_start(self.config, self.positions, self.spec)[1]
+    def holding_out_everyday_people(self, fold: Fold, seen_before: Collection[str]) -> Fold:
+        """Of the supporting people without falls who are new to a model, keep every second one to measure it on."""
+        info, everyday = fold.train.info, [name for name in self.support if is_activity_alone(self.datasets[name])]
+        named = np.isin(info.dataset, everyday) & (info.subject != "")
+        held_out = set(sorted(set(info.person[named]) - set(seen_before))[1::2])
+        return fold.training_on([person not in held_out for person in info.person])
 
     @property
     def data_hashes(self) -> dict[str, str]:
@@ -165,8 +173,6 @@ class Folds:
     def caveats(self) -> list[str]:
         data, info = self.config.data, self.windows.info
         found = [LEAKS[leak] for leak in data.leaks]
-        if self.why_no_start:
-            found.append(f"it was trained from scratch, since {self.why_no_start}, so expect many more false alarms")
         if "simulated" in self.datasets:
             found.append(SIMULATED)
         tested = np.isin(info.dataset, data.test_dataset or data.dataset) & np.isin(info.position, self.test_positions)
@@ -185,7 +191,7 @@ class Folds:
         if data.test_dataset or data.split != "none":
             found += cue_caveats(self.windows[tested & ~info.extra], padding_is_even=data.even_padding)
             found += self.copies(tested)
-        return found + (flattery(self.start.ancestry, self.tested_trials) if self.start else [])
+        return found
 
     @property
     def tested_trials(self) -> np.recarray:

@@ -1,9 +1,8 @@
 """The run folder: plain text and plain arrays, so that opening one runs nobody's code."""
 
-import io
 import zipfile
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,21 +11,25 @@ import numpy as np
 
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError, first_line
-from falldl.common.files import check_format, read_json, write_bytes, write_json, write_text
+from falldl.common.files import check_format, read_json, write_arrays, write_json, write_text
 from falldl.common.recipes import to_yaml
 from falldl.common.version import __version__
 from falldl.datasets.source import check_expansion
 from falldl.models.detector import Detector
 from falldl.models.registry import build
-from falldl.runtime.everyday import alike_positions, candidates_per_hour
+from falldl.runtime.everyday import candidates_per_hour
+from falldl.runtime.model import alike_positions
+from falldl.runtime.provenance import Ancestor, Provenance, united
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config, load_config
 from falldl.training.splitting.folds import Fold, Folds
-from falldl.training.splitting.splits import KNOWING_THE_WEARER, SHARING_PEOPLE
+from falldl.training.splitting.registry import KNOWING_THE_WEARER, SHARING_PEOPLE
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"  # written last: a folder that has it is whole
+UNFINISHED = "unfinished.json"
 PARTS = ("train", "validation", "test")
+DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, zipfile.BadZipFile)
 LIBRARIES = ("torch", "pytorch-lightning", "numpy", "scikit-learn")
 
 
@@ -44,14 +47,14 @@ class Run:
     detector: Detector
     metrics: dict[str, Any]
     config: Config
-    provenance: dict[str, Any]
+    provenance: Provenance
 
     def fold(self) -> Fold:
         """Cut the windows of the split that it was fitted on, by the names of its trials."""
-        fitted_on = self.provenance["data_hashes"]
+        fitted_on = self.provenance.data_hashes
         as_fitted = {
             "data.rate_hz": self.detector.spec.rate_hz,
-            "data.position": self.provenance["positions"],
+            "data.position": self.provenance.positions,
             "data.support": [name for name in self.config.data.support if name in fitted_on],
         }
         folds = Folds(self.config.changed(as_fitted))
@@ -59,7 +62,8 @@ class Run:
         row_of = dict(zip(folds.windows.info.trial[folds.trials], folds.trials))
         try:
             rows = {part: np.array([row_of[trial] for trial in split[part]], int) for part in PARTS}
-            fold = folds.fold("test", **rows)
+            fold, trained_on = folds.fold("test", **rows), set(split["train"])
+            fold = fold.training_on([trial in trained_on for trial in fold.train.info.trial])  # not all of the support
         except (KeyError, TypeError) as error:
             if changed:
                 raise self.lost_split(changed[0], "some of its trials are gone") from error
@@ -71,10 +75,10 @@ class Run:
         return fold
 
     def changed_datasets(self, data_hashes: Mapping[str, str]) -> list[str]:
-        return [name for name, found in data_hashes.items() if found != self.provenance["data_hashes"].get(name)]
+        return [name for name, found in data_hashes.items() if found != self.provenance.data_hashes.get(name)]
 
     def has_the_same_people(self, fold: Fold) -> bool:
-        return set(fold.people_seen()) <= set(self.provenance["people_seen"]) and (
+        return set(fold.people_seen()) <= set(self.provenance.people_seen) and (
             self.config.data.split in SHARING_PEOPLE + KNOWING_THE_WEARER
             or bool(self.config.data.test_dataset)
             or not set(fold.test.info.person) & set(fold.people_seen())
@@ -87,40 +91,48 @@ class Run:
         )
 
 
-def describe(folds: Folds, fold: Fold, detector: Detector) -> dict[str, Any]:
-    """Record where a model came from. This travels into its ONNX files."""
-    return {
-        "model": folds.config.model["name"],
-        "datasets": folds.config.data.dataset + folds.support,
-        "positions": folds.positions,
-        "seed": folds.config.seed_everything,
-        "data_hashes": folds.data_hashes,
-        "split_hash": fold.fingerprint(),
-        "people_seen": fold.people_seen(),
-        "caveats": folds.caveats + detector.caveats,
-        "candidates_per_hour": candidates_per_hour(folds.datasets.values(), alike_positions(folds.positions), detector),
-        "versions": {"falldl": __version__} | {name: version(name) for name in LIBRARIES},
-    }
+def provenance_of(folds: Folds, fold: Fold, detector: Detector, ancestors: Iterable[Ancestor] = ()) -> Provenance:
+    """Record what a model was trained on, and what the models that gave it weights had seen."""
+    alike = alike_positions(folds.positions)
+    found = Provenance(
+        model=folds.config.model["name"],
+        datasets=folds.config.data.dataset + folds.support,
+        positions=folds.positions,
+        seed=folds.config.seed_everything,
+        data_hashes=folds.data_hashes,
+        split_hash=fold.fingerprint(),
+        people_seen=fold.people_seen(),
+        caveats=folds.caveats + detector.caveats,
+        candidates_per_hour=candidates_per_hour(folds.datasets.values(), alike, detector),
+        versions={"falldl": __version__} | {name: version(name) for name in LIBRARIES},
+    )
+    for ancestor in ancestors:
+        found = replace(
+            found,
+            datasets=united(found.datasets, ancestor.datasets),
+            people_seen=united(found.people_seen, ancestor.people_seen),
+            caveats=united(found.caveats, ancestor.caveats, ancestor.leakage_caveats(fold.test.info)),
+            started_from=ancestor.name,
+            descends_from=ancestor.builtin or found.descends_from,
+            inherited_positions=[place for place in alike if place in ancestor.positions + found.inherited_positions],
+        )
+    return found
 
 
 def write_model(run: Run, fold: Fold) -> None:
-    with io.BytesIO() as weights:
-        np.savez(weights, allow_pickle=False, **run.detector.arrays())
-        write_bytes(run.path / "weights.npz", weights.getvalue())
+    write_arrays(run.path / "weights.npz", run.detector.arrays(), compressed=False)
     write_text(run.path / "config.yaml", to_yaml(run.config.to_recipe()))
     trials = {part: list(dict.fromkeys(getattr(fold, part).info.trial)) for part in PARTS}
     write_json(run.path / "split.json", trials)
     write_json(run.path / "metrics.json", run.metrics)
     model = {"window": asdict(run.detector.spec), "threshold": run.detector.threshold}
-    write_json(run.path / MANIFEST, {"format_version": FORMAT_VERSION} | model | {"provenance": run.provenance})
+    write_json(run.path / MANIFEST, {"format_version": FORMAT_VERSION} | model | {"provenance": dict(run.provenance)})
 
 
-def open_run(path: str | Path) -> Run:
+def read_run(path: str | Path) -> Run:
     path = Path(path).expanduser()
     if not (path / MANIFEST).is_file():
-        remedy = (
-            "Repeat its `falldl fit` command to finish it" if (path / "unfinished.json").exists() else "Check the path"
-        )
+        remedy = "Repeat its `falldl fit` command to finish it" if (path / UNFINISHED).exists() else "Check the path"
         raise FalldlError(f"{path} is not a finished run folder: it has no {MANIFEST}. {remedy}.")
     manifest = read_json(path / MANIFEST)
     check_format(manifest.get("format_version"), FORMAT_VERSION, path / MANIFEST)
@@ -130,17 +142,8 @@ def open_run(path: str | Path) -> Run:
         detector.restore(read_arrays(path / "weights.npz"))
         detector.threshold, detector.trigger = float(manifest["threshold"]), config.trigger.build()
         detector.score(np.ones((1, *detector.spec.shape), np.float32))  # finds tables that are missing
-        provenance = dict(manifest["provenance"])
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        zipfile.BadZipFile,
-    ) as error:
+        provenance = Provenance.read(manifest["provenance"])
+    except DAMAGE as error:
         raise FalldlError(
             f"The weights of {path} are missing, damaged or of another model ({first_line(error)}). Fit it again."
         ) from error

@@ -11,7 +11,7 @@ from falldl.training.config import Config, load_config
 SHIPPED = ("fallalld_cnn.yaml", "sisfall_cnn.yaml", "sisfall_cnn2.yaml", "portable.yaml", "sisfall_autoencoder.yaml")
 
 
-def openings(config: Config, tune: Tune, space: Space, native_hz: float) -> list[dict[str, Any]]:
+def first_trials(config: Config, tune: Tune, space: Space, native_hz: float) -> list[dict[str, Any]]:
     found = [in_space(variant, config, space, native_hz) for variant in variants(config, tune)]
     usual_hz = min(native_hz, max(WINDOWS["data.rate_hz"]))  # a faster rate costs much, and gains nothing
     found += [in_space(recipe, config, space, usual_hz) for recipe in shipped(config, tune)]

@@ -1,10 +1,11 @@
-"""Whether samples include gravity, and how large it reads."""
+"""Whether samples include gravity, and how large it reads: in a file of unknown units, or in a recording in g."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from falldl.common.errors import FalldlError
+from falldl.signals.grid import usable
 from falldl.signals.units import UNITS_PER_G
 from falldl.signals.windows import smv
 
@@ -16,10 +17,15 @@ AT_REST, MOVING = (0.7, 1.4), (0.8, 3.5)  # what 1 g may read, as a factor
 STAYS, STAYS_WHEN_WAVED, WAVING_S = 0.55, 0.2, 4.0
 SPIKE = 8.0  # times the usual size
 STEADY_SIZE = 0.25  # the interquartile range over the median, of a sensor that is only turned
+MEDIAN_G, MEAN_G, SOMEWHAT_OFF_G = (0.4, 3), (0.8, 1.6), (0.3, 4)  # of a recording's SMV; the last is a mean too
 
 
 class NoGravity(FalldlError):
     """The samples are linear acceleration, so a file beside them may have the rest."""
+
+
+class SomewhatOff(FalldlError):
+    """The samples are not near 1 g, but vigorous movement could explain that."""
 
 
 class Force(NamedTuple):
@@ -59,13 +65,13 @@ class Force(NamedTuple):
 
 def measured(samples: np.ndarray) -> np.ndarray:
     size = smv(samples)
-    return samples if (good := (size > 0) & (size < 1e12)).all() else samples[good]
+    good = (size > 0) & (size < 1e12)
+    return samples if good.all() else samples[good]
 
 
 def lone_spikes(size: np.ndarray, least: float) -> np.ndarray:
     """Find the rows over `least` that are far larger than the rows around them, as garbled values are."""
-    if not len(rows := np.flatnonzero(size > least)):
-        return rows
+    rows = np.flatnonzero(size > least)
     around = np.sort(size[(rows[:, None] + [-2, -1, 1, 2]).clip(0, len(size) - 1)], axis=1)
     return rows[size[rows] > SPIKE * around[:, 1]]
 
@@ -92,9 +98,12 @@ def resting_means(samples: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def measure(samples: np.ndarray, rate_hz: float) -> Force:
-    if not len(samples := measured(samples)):
+    samples = measured(samples)
+    if not len(samples):
         return Force(np.nan, np.nan, np.nan, False, False)
-    if len(spikes := lone_spikes(size := smv(samples), SPIKE * quantile(size[:: len(size) // 500 + 1]))):
+    size = smv(samples)
+    spikes = lone_spikes(size, SPIKE * quantile(size[:: len(size) // 500 + 1]))
+    if len(spikes):
         samples, size = np.delete(samples, spikes, 0), np.delete(size, spikes)
     rests = smv(resting_means(samples, rate_hz))
     levels, seconds = stretch_means(size, 1.5, rate_hz), len(samples) / rate_hz
@@ -115,3 +124,14 @@ def is_waved(samples: np.ndarray, size: np.ndarray, rate_hz: float) -> bool:
     along = np.einsum("snk,sk->sn", spans, means / steady[:, None])
     stands_out = quantile(steady - along.std(1)) > 0
     return stands_out and quantile(steady / stretch_means(size, WAVING_S, rate_hz)) >= STAYS_WHEN_WAVED
+
+
+def check_gravity(samples: np.ndarray) -> None:
+    """Refuse samples that should be in g, and are in other units, from other columns, or without gravity."""
+    size = smv(samples[usable(samples)])
+    if not len(size):
+        raise FalldlError("it holds no usable samples")
+    median, mean = float(np.median(size)), size.mean()
+    if not (MEDIAN_G[0] <= median <= MEDIAN_G[1] or MEAN_G[0] <= mean <= MEAN_G[1]):  # a jumper is mostly in the air
+        error = SomewhatOff if SOMEWHAT_OFF_G[0] <= mean <= SOMEWHAT_OFF_G[1] else FalldlError
+        raise error(f"its median magnitude is {median:.3g} g, not near 1 g: other units, or no gravity")

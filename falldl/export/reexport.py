@@ -14,17 +14,17 @@ NETWORKS = ("cnn4", "cnn2", "portable", "autoencoder")  # the registry would imp
 LARGEST = float(np.finfo(np.float32).max)
 
 
-def restated(model: ExportedModel, threshold: float | None = None, fixed_batch: bool = False) -> ExportedModel:
+def reexported(model: ExportedModel, threshold: float | None = None, fixed_batch: bool = False) -> ExportedModel:
     """Give a model as it is exported today. A network's file of an earlier release gets the plain form."""
     proto, wearer = split_filter(model)
     operators = [node.op_type for node in proto.graph.node]
-    is_network = QUANTISE in operators or model.provenance.get("model") in NETWORKS
+    is_network = QUANTISE in operators or model.provenance.model in NETWORKS
     if is_network and proto.producer_name != PRODUCER:
         proto = plain(proto)
     if threshold is not None and threshold != model.threshold:
         check_threshold(threshold, operators[-2:] == ["Sigmoid", "Reshape"], wearer.floor if wearer else -np.inf)
-        stale = {"everyday": None} if "everyday" in model.provenance else {}  # counted at the old threshold
-        metadata = replace(model.metadata, threshold=float(threshold), provenance=model.provenance | stale)
+        provenance = replace(model.provenance, everyday=None)  # which was counted at the old threshold
+        metadata = replace(model.metadata, threshold=float(threshold), provenance=provenance)
         properties = {entry.key: entry.value for entry in proto.metadata_props}
         onnx.helper.set_model_props(proto, properties | metadata.to_properties())
     if wearer:
@@ -47,6 +47,6 @@ def check_threshold(threshold: float, is_probability: bool, floor: float) -> Non
 def is_same_model(one: bytes, other: bytes) -> bool:
     """Whether two ONNX files differ at most in form and batch."""
     try:
-        return one == other or restated(ExportedModel(one)).content == restated(ExportedModel(other)).content
+        return one == other or reexported(ExportedModel(one)).content == reexported(ExportedModel(other)).content
     except FalldlError:  # a damaged file is nobody's model
         return False

@@ -1,0 +1,1 @@
+"""Starting from another model's weights, and keeping what it knew by replay."""
