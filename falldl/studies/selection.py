@@ -12,6 +12,7 @@ from falldl.models.detector import Detector
 from falldl.models.memo import Memo
 from falldl.training.config import Config
 from falldl.training.fitting.assembly import fit_detector
+from falldl.training.fitting.trainer import FitOptions
 from falldl.training.splitting.folds import Fold
 
 K = TypeVar("K")
@@ -38,11 +39,13 @@ def choose(candidates: Mapping[K, Sequence[Quality]], incumbent: K | None = None
     return best if lead.mean() > max(LEAST_LEAD, standard_error) else incumbent
 
 
-def cross_validate(config: Config, folds: Iterable[Fold]) -> Iterator[tuple[Detector, np.recarray]]:
+def cross_validate(
+    config: Config, folds: Iterable[Fold], options: FitOptions | None = None
+) -> Iterator[tuple[Detector, np.recarray]]:
     """Yield each fold's model, with the test predictions of all folds so far."""
     tables = []
     for number, fold in enumerate(folds):
-        detector = fit_detector(config, fold, memo=workers_memo())
+        detector = fit_detector(config, fold, options, workers_memo())
         tables.append(predict(detector, fold.test, number))
         yield detector, np.concatenate(tables).view(np.recarray)
 

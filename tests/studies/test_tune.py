@@ -12,7 +12,7 @@ from falldl.models.registry import MODELS
 from falldl.studies.tuning import finals
 from falldl.studies.tuning.space import Tune
 from falldl.studies.tuning.sweep import storage_of
-from falldl.studies.tuning.trial import BehindTheMedian, Sweep
+from falldl.studies.tuning.trial import BehindTheRunnerUp, Sweep
 from falldl.studies.workers import Workers
 from falldl.training.config import load_config
 from falldl.training.splitting import folds, sources
@@ -117,7 +117,7 @@ def test_a_bad_space_is_refused_before_any_trial(command, cli):
 
 
 def test_a_trial_is_pruned_on_its_present_score_and_not_its_best():
-    study = optuna.create_study(direction="maximize", pruner=BehindTheMedian())
+    study = optuna.create_study(direction="maximize", pruner=BehindTheRunnerUp())
     for _ in range(2):
         (trial := study.ask()).report(0.5, 1)
         trial.report(0.8, 2)

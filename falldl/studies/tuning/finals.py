@@ -1,12 +1,15 @@
 """Choosing the winner. One seed on a few people is a lottery, so the best trials are run again with others."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial
 
 from falldl.common.console import track, warn
+from falldl.common.files import write_json
 from falldl.common.processes import Failure
 from falldl.studies.selection import Quality, choose
 from falldl.studies.tuning.scoring import Figures, score_config
@@ -15,41 +18,60 @@ from falldl.studies.tuning.trial import Sweep
 from falldl.studies.workers import Workers
 from falldl.training.config import Config
 
-FINALISTS = 3
-WITHIN_REACH = 0.05  # of the best score; a trial further behind is not run again
+FINALISTS, LATER_FINALISTS = 3, 2  # in the first repeat, and in those after it
+WITHIN_REACH = 0.02  # of the best mean score; a trial further behind is not run again
+FAILED = {"score": 0.0, "loss": np.inf}
+
+
+@dataclass(frozen=True)
+class FinalFits:
+    """The fits after a sweep's trials. Each goes into the manifest as it ends, so that an interrupt loses none."""
+
+    manifest: Path
+    stored: dict[str, Any]
+    workers: Workers
+
+    def run(self, section: str, work: Callable[[Any], Any], jobs: Mapping[str, Any], title: str) -> dict[str, Any]:
+        done = self.stored.setdefault(section, {})
+        pending = [key for key in jobs if key not in done]
+        with self.workers.map(work, [jobs[key] for key in pending]) as results:
+            for index, result in track(results, title, len(pending)):
+                if isinstance(result, Failure):
+                    warn(f"a final fit failed: {result.reason}")
+                else:
+                    done[pending[index]] = result
+                    write_json(self.manifest, self.stored)
+        return done
 
 
 def choose_winner(
-    sweep: Sweep, complete: list[FrozenTrial], workers: Workers, repeated: dict[str, Figures]
+    sweep: Sweep, complete: list[FrozenTrial], fits: FinalFits
 ) -> tuple[FrozenTrial, dict[int, list[Figures]]]:
-    """Give the winner, and the runs of each finalist. `repeated` keeps those between calls."""
-    ranked = sorted(complete, key=lambda trial: (-trial.user_attrs["score"], trial.user_attrs["loss"]))
-    reachable = [trial for trial in ranked if trial.user_attrs["score"] >= ranked[0].user_attrs["score"] - WITHIN_REACH]
-    own = next((trial for trial in reachable if sweep.is_own(trial)), None)
-    finalists = {trial.number: trial for trial in (*reachable[:FINALISTS], *filter(None, [own]))}
-    repeats = range(1, 1 + sweep.tune.repeats * (len(finalists) > 1))
-    configs = {number: sweep.config_of(trial) for number, trial in finalists.items()}
-    keys = {number: [f"{config.key()}/{repeat}" for repeat in repeats] for number, config in configs.items()}
-    jobs = {key: (configs[n], sweep.tune, repeat) for n in finalists for repeat, key in zip(repeats, keys[n])}
-    fill(repeated, run_again, jobs, workers, "Finalists")
-    failed = {"score": 0.0, "loss": np.inf}
-    runs = {n: [trial.user_attrs, *(repeated.get(key, failed) for key in keys[n])] for n, trial in finalists.items()}
-    qualities = {n: [Quality(run["score"], run["loss"]) for run in own_runs] for n, own_runs in runs.items()}
-    return finalists[choose(qualities, incumbent=own.number if own else None)], runs
+    """Give the winner, and the runs of each finalist."""
+    trials = {trial.number: trial for trial in complete}
+    runs = {number: [trial.user_attrs] for number, trial in trials.items()}
+    own = next((number for number, trial in trials.items() if sweep.is_own(trial)), None)
+    finalists = racing = leading(runs, FINALISTS, own)
+    for repeat in range(1, 1 + sweep.tune.repeats):
+        if len(racing) == 1:
+            break
+        configs = {number: sweep.config_of(trials[number]) for number in racing}
+        jobs = {f"{config.key()}/{repeat}": (config, sweep.tune, repeat) for config in configs.values()}
+        repeated = fits.run("repeated", run_again, jobs, "Finalists")
+        for number, config in configs.items():
+            runs[number].append(repeated.get(f"{config.key()}/{repeat}", FAILED))
+        racing = leading({number: runs[number] for number in racing}, LATER_FINALISTS, own)
+    qualities = {number: [Quality(run["score"], run["loss"]) for run in runs[number]] for number in racing}
+    return trials[choose(qualities, own if own in racing else None)], {number: runs[number] for number in finalists}
+
+
+def leading(runs: Mapping[int, list[Figures]], most: int, own: int | None) -> list[int]:
+    """Keep the best trials, and the user's own recipe, as long as they are within reach."""
+    means = {number: np.mean([run["score"] for run in own_runs]) for number, own_runs in runs.items()}
+    ranked = sorted(runs, key=lambda number: (-means[number], runs[number][0]["loss"]))
+    reachable = [number for number in ranked if means[number] >= means[ranked[0]] - WITHIN_REACH]
+    return [number for rank, number in enumerate(reachable) if rank < most or number == own]
 
 
 def run_again(job: tuple[Config, Tune, int]) -> Figures:
     return score_config(*job)
-
-
-def fill(
-    done: dict[str, Any], work: Callable[[Any], Any], jobs: Mapping[str, Any], workers: Workers, title: str
-) -> None:
-    """Run the jobs whose keys are not done yet."""
-    pending = [key for key in jobs if key not in done]
-    with workers.map(work, [jobs[key] for key in pending]) as results:
-        for index, result in track(results, title, len(pending)):
-            if isinstance(result, Failure):
-                warn(f"a final fit failed: {result.reason}")
-            else:
-                done[pending[index]] = result

@@ -11,6 +11,8 @@ from falldl.studies.plan import in_one_process
 from falldl.studies.selection import cross_validate, pooled_scores
 from falldl.studies.tuning.space import Tune
 from falldl.training.config import Config
+from falldl.training.fitting.channels_last import ChannelsLast
+from falldl.training.fitting.trainer import FitOptions
 from falldl.training.splitting.folds import Folds
 
 Figures = dict[str, Any]  # score, loss and epochs so far, and each fold's kept epoch and threshold
@@ -25,7 +27,7 @@ def score_config(
     inner = (folds.fold(*split) for split in folds.inner(0, "subject_kfold", tune.folds, seed))
     seeded = in_one_process(config.changed({"seed_everything": seed}))
     figures: Figures = {"epochs": 0, "kept_epochs": [], "thresholds": []}
-    for number, (detector, rows) in enumerate(cross_validate(seeded, inner)):
+    for number, (detector, rows) in enumerate(cross_validate(seeded, inner, FitOptions(callbacks=[ChannelsLast()]))):
         figures["epochs"] += len(detector.history)
         figures["kept_epochs"].append(detector.kept_epoch)
         figures["thresholds"].append(detector.threshold)

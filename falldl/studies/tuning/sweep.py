@@ -18,7 +18,7 @@ from falldl.metrics import has_both_classes
 from falldl.runtime.model import window_scores
 from falldl.studies.plan import in_one_process
 from falldl.studies.tuning import report
-from falldl.studies.tuning.finals import choose_winner, fill
+from falldl.studies.tuning.finals import FinalFits, choose_winner
 from falldl.studies.tuning.scoring import on_everyone
 from falldl.studies.tuning.space import Tune, changes_of, search_space
 from falldl.studies.tuning.trial import Sweep, run_trial
@@ -68,7 +68,7 @@ def tune(
                 if isinstance(outcome, Failure):
                     warn(f"a trial was lost: {outcome.reason}")
         close_running(study)
-        result = conclude(sweep, study, out, workers, earlier)
+        result = conclude(sweep, study, out, FinalFits(out / MANIFEST, earlier, workers))
         write_json(out / MANIFEST, {"format_version": FORMAT_VERSION} | result)
         report.write_sweep(out, sweep, study, counted(study), result)
     return result
@@ -146,7 +146,7 @@ def counted(study: optuna.Study) -> list[FrozenTrial]:
     ]
 
 
-def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, earlier: dict[str, Any]) -> dict[str, Any]:
+def conclude(sweep: Sweep, study: optuna.Study, out: Path, fits: FinalFits) -> dict[str, Any]:
     """Choose the winner on validation scores; only then score it, and the recipe, on the test subjects."""
     trials = counted(study)
     complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
@@ -155,12 +155,11 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, ear
         raise FalldlError(
             f"No trial finished ({'; '.join(sorted(reasons))}). Run more trials, or loosen the space or budget."
         )
-    tested, repeated = earlier.get("tested", {}), earlier.get("repeated", {})
-    winner, runs = choose_winner(sweep, complete, workers, repeated)
+    winner, runs = choose_winner(sweep, complete, fits)
     configs = {"default": sweep.config, "tuned": on_everyone(sweep.config_of(winner), winner.user_attrs)}
     write_text(out / "best.yaml", to_yaml(configs["tuned"].to_recipe()))
     keys = {name: config.key() for name, config in configs.items()}
-    fill(tested, test_once, {keys[name]: config for name, config in configs.items()}, workers, "Final fits")
+    tested = fits.run("tested", test_once, {keys[name]: config for name, config in configs.items()}, "Final fits")
     epochs = [trial.user_attrs.get("epochs", 0) for trial in trials]
     unpruned = len(trials) * sum(trial.user_attrs["epochs"] for trial in complete) / len(complete)
     return {
@@ -179,7 +178,7 @@ def conclude(sweep: Sweep, study: optuna.Study, out: Path, workers: Workers, ear
         "front": [t.number for t in study.best_trials] if sweep.tune.cost else [],
         "test": {name: tested.get(key) for name, key in keys.items()},
         "tested": tested,
-        "repeated": repeated,
+        "repeated": fits.stored.get("repeated", {}),
         "caveats": Experiment(configs["tuned"]).caveats,
     }
 

@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import dataclass
 
-import numpy as np
 import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
@@ -17,13 +16,13 @@ from falldl.training.config import Config
 from falldl.training.splitting.sources import open_datasets
 
 TIE_BREAK = 1e-5  # the weight of the loss: less than one window's worth of any score
-STARTUP_TRIALS, LEAST_RIVALS = 6, 2
+STARTUP_TRIALS = 20  # drawn at random: with fewer than the space has keys, TPE only learns to draw the costliest
 
 
-class BehindTheMedian(optuna.pruners.BasePruner):
-    """Prunes a trial whose score now is below the complete trials' median after the same fold.
+class BehindTheRunnerUp(optuna.pruners.BasePruner):
+    """Prunes a trial that two complete ones were ahead of after the same fold.
 
-    Optuna's own median pruner takes a trial's best score so far, so one lucky fold would carry it to the end.
+    Optuna's own pruners take a trial's best score so far, so one lucky fold would carry it to the end.
     """
 
     def prune(self, study: optuna.Study, trial: FrozenTrial) -> bool:
@@ -32,7 +31,7 @@ class BehindTheMedian(optuna.pruners.BasePruner):
             return False
         complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
         others = [other.intermediate_values[step] for other in complete if step in other.intermediate_values]
-        return len(others) >= LEAST_RIVALS and bool(trial.intermediate_values[step] < np.median(others))
+        return sum(other > trial.intermediate_values[step] for other in others) >= 2
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Sweep:
                 study_name=self.name,
                 storage=self.storage if "://" in self.storage else journal(self.storage),
                 sampler=partly_fixed,
-                pruner=BehindTheMedian(),
+                pruner=BehindTheRunnerUp(),
                 directions=["maximize", "minimize"] if self.tune.cost else ["maximize"],
                 load_if_exists=True,
             )
