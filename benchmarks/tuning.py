@@ -13,9 +13,9 @@ from parts import only, people_of, worn_at
 
 from falldl.common.console import print_table
 from falldl.common.files import read_json, write_json
-from falldl.studies.tuning.sweep import test_once, tune
-from falldl.studies.workers import Workers
-from falldl.training.config import load_config
+from falldl.studies.tuning.sweep import test_once
+from falldl.studies.tuning.tune import tune
+from falldl.training.config import load_config, load_recipe
 
 HAND_MADE = {
     "fallalld waist": "fallalld_cnn.yaml",
@@ -42,9 +42,9 @@ def measure(lab, fold, arm, args):
             sides = {"data.dataset": train, "data.test_dataset": test, "data.position": lab.split()[1]}
             sides |= {"seed_everything": fold}
             if arm in SAMPLERS:
-                config = load_config("sisfall_cnn_paper.yaml", sides | START | {"tune.sampler": arm})
+                recipe = load_recipe("sisfall_cnn_paper.yaml", sides | START | {"tune.sampler": arm})
                 began = time.process_time()
-                tested = tune(config, folder, Workers())["test"]
+                tested = tune(recipe, folder)["test"]
                 found = {arm: tested["tuned"]["gmean"], f"{arm} CPU minutes": (time.process_time() - began) / 60}
                 found["paper's"] = tested["default"]["gmean"]
             else:  # on everyone who is not tested, like a winner

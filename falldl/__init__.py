@@ -24,14 +24,21 @@ if TYPE_CHECKING:
     from falldl.datasets.registry import register_dataset as register_dataset
     from falldl.datasets.windows import Windows as Windows
     from falldl.datasets.windows import cut_windows as cut_windows
+    from falldl.export.bench import bench as bench
     from falldl.export.folder import export_model as export_model
     from falldl.loading import load_model as load_model
+    from falldl.loading import load_run as load_run
     from falldl.models.networks.network import Classifier as Classifier
     from falldl.models.registry import register_model as register_model
     from falldl.runtime.stream import Alarm as Alarm
     from falldl.runtime.stream import Stream as Stream
     from falldl.signals.windows import WindowSpec as WindowSpec
+    from falldl.studies.comparison import compare as compare
+    from falldl.studies.detecting import detect as detect
     from falldl.studies.evaluation import evaluate as evaluate
+    from falldl.studies.study.study import study as study
+    from falldl.studies.study.transfer import transfer as transfer
+    from falldl.studies.tuning.tune import tune as tune
     from falldl.training.fitting.assembly import WindowDataModule as WindowDataModule
     from falldl.training.fitting.assembly import build_model as build_model
     from falldl.training.fitting.fit import fit as fit
@@ -60,6 +67,13 @@ _HOMES = {
     "fit": "training.fitting.fit",
     "build_model": "training.fitting.assembly",
     "Run": "training.runs.run",
+    "load_run": "loading",
+    "compare": "studies.comparison",
+    "tune": "studies.tuning.tune",
+    "study": "studies.study.study",
+    "transfer": "studies.study.transfer",
+    "bench": "export.bench",
+    "detect": "studies.detecting",
 }
 __all__ = ["__version__"]
 __all__.extend(_HOMES)

@@ -1,24 +1,35 @@
 """Opening a MODEL: a run folder, a checkpoint, an `.onnx` file, or a built-in one. Only the first two need torch."""
 
+import copy
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from falldl.common.errors import FalldlError
 from falldl.runtime.model import ExportedModel, Scorer, is_exported
 
 if TYPE_CHECKING:
     from falldl.models.networks.network import Network
     from falldl.training.runs.run import Run
 
-Model: TypeAlias = "str | Path | Network"
+Model: TypeAlias = "str | Path | Network | Run"
 
 
 def load_run(model: Model) -> "Run":
-    """Open a run folder, or what a Trainer of the user's own has made."""
+    """Open a finished run's folder, or a network or a `.ckpt` that a Trainer of your own has made."""
     from falldl.training.runs.opening import open_run
 
     return open_run(model)
 
 
-def load_model(model: str | Path = "builtin") -> Scorer:
+def load_model(model: Model = "builtin") -> Scorer:
     """Load a run folder, a `.ckpt` or `.onnx` file, `builtin` or `builtin-wrist`, for scoring and streaming."""
-    return ExportedModel.load(model) if is_exported(model) else load_run(model).detector
+    return ExportedModel.load(str(model)) if is_exported(model) else load_run(model).detector
+
+
+def at_threshold(model: Any, threshold: float | None) -> Scorer:
+    if threshold is not None and math.isnan(threshold):
+        raise FalldlError("The threshold is not a number. Give one such as 0.5.")
+    scorer = copy.copy(model) if hasattr(model, "score") else load_model(model)
+    scorer.threshold = scorer.threshold if threshold is None else threshold
+    return scorer

@@ -19,6 +19,7 @@ VERBS = (
     "prepare",
     "fit",
     "test",
+    "compare",
     "export",
     "bench",
     "tune",

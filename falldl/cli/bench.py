@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from falldl.cli import options
-from falldl.common.errors import FalldlError
 
 CORES = ("cortex-m0", "cortex-m4", "cortex-m33", "cortex-m55", "rv32imc")
 
@@ -22,34 +21,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    if not (1 <= args.runs <= 10_000_000 and args.clock_mhz > 0):
-        raise FalldlError("--runs is from 1 to 10,000,000, and --clock-mhz is above 0.")
-    if args.target == "host":
-        if args.sensor_hz is not None or args.dataset:
-            raise FalldlError("--sensor-hz and --dataset are for a microcontroller. Add one, as in --target cortex-m4.")
-        return on_host(args.model, args.runs)
-    from falldl.export.candidates import candidate_rate
-    from falldl.export.folder import load_exported
-    from falldl.firmware.cost import Cost
+    from falldl.export.bench import bench
 
-    model = load_exported(args.model)
-    return Cost.measure(model, args.target, args.sensor_hz).report(args.clock_mhz, candidate_rate(model, args.dataset))
-
-
-def on_host(name: str, runs: int) -> dict[str, Any]:
-    from falldl.export.latency import litert_latency, measure_latency
-    from falldl.export.litert.interpreter import LiteModel
-    from falldl.runtime.model import ExportedModel, is_exported, read_model
-
-    if not is_exported(name):
-        from falldl.export.folder import load_exported
-
-        model = load_exported(name)
-    elif name.lower().endswith(".tflite"):
-        return measure_latency(LiteModel(read_model(name), name), runs)
-    else:  # this way needs only NumPy and ONNX Runtime
-        model = ExportedModel.load(name)
-    return measure_latency(model, runs) | litert_latency(model, runs)
+    on_a_core = {"clock_mhz": args.clock_mhz, "sensor_hz": args.sensor_hz, "datasets": args.dataset}
+    return bench(args.model, args.target, runs=args.runs, **on_a_core)
 
 
 def show(result: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """Find falls in a recording, in live CSV lines on standard input, or in a whole cohort's files."""
 
-import math
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 from falldl.cli import options
 from falldl.cli.announcing import alarm_line, announce
 from falldl.cli.chosen_model import add_model, model_name
-from falldl.common.console import note, progress, warn
+from falldl.common.console import note
 from falldl.common.console import show as printable
 from falldl.common.errors import FalldlError
 
@@ -52,12 +51,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    if args.threshold is not None and math.isnan(args.threshold):
-        raise FalldlError("The threshold is not a number. Give one such as 0.5.")
+    from falldl.studies.detecting import is_one_file
+
     if args.json and args.jsonl:
         raise FalldlError("--json prints one object at the end, and --jsonl one for each event. Give one of them.")
     paths = list(map(Path, args.files))
-    if len(paths) == 1 and not args.out and not paths[0].is_dir():
+    if is_one_file(paths, args.out):
         return run_one(args, paths[0])
     if "-" in args.files or args.plot:
         what = "--plot draws one file" if args.plot else "Standard input is read alone"
@@ -71,36 +70,18 @@ def run(args: Namespace) -> dict[str, Any]:
 
 def run_one(args: Namespace, path: Path) -> dict[str, Any]:
     from falldl.files.sensor_file import SensorFile
-    from falldl.loading import load_model
-    from falldl.runtime.detection import Detection, confirmed
-    from falldl.signals.envelope import Envelope
+    from falldl.loading import at_threshold
+    from falldl.studies.detecting import in_one_file
 
     if args.plot:
         from falldl.reports import plots
 
         plots.picture_format(args.plot)
-    model = load_model(model_name(args))
-    model.threshold = model.threshold if args.threshold is None else args.threshold
-    file = SensorFile(path, options.table_hints(args))
-    note(f"Read as {printable(file.inferred)}")
-    detection, envelope = Detection(file, model, in_silence=partial(announce, args)), Envelope(file.rate_hz)
-    early = detection.doubts()
-    for doubt in early:
-        warn(doubt)
-    with progress("Blocks", None, shown=not (file.is_live or args.jsonl)) as advance:
-        for chunk, raised, judged in detection:
-            if file.is_live or args.jsonl:
-                announce(args, raised, judged)
-            if args.plot and chunk:
-                envelope.add(*chunk)
-            advance(f"({detection.stream.quality()['seconds'] / 3600:.1f} h)")
-    result: dict[str, Any] = detection.result() | {"live": file.is_live}
-    result["events"] = confirmed(result["events"]) if args.confirm else result["events"]
-    for doubt in result["repairs"] + detection.doubts()[len(early) :]:
-        warn(printable(doubt))
+    model, file = at_threshold(model_name(args), args.threshold), SensorFile(path, options.table_hints(args))
+    tell = partial(announce, args) if args.jsonl or file.is_live else None
+    result = in_one_file(model, file, path.name, args.confirm, tell, draws=bool(args.plot))
     if args.plot:
-        alarms = [(event["time_s"], event["score"]) for event in result["events"]]
-        plots.save(plots.alarms(*envelope.curves(), alarms, path.name), args.plot)
+        plots.save(result.plot(), args.plot)
         note(f"Wrote {args.plot}")
     return result
 

@@ -15,14 +15,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.common.recipes import find_recipe
+    from falldl.training.config import load_config
 
     changes = options.overrides(args)
-    find_recipe(args.config)  # before the seconds that torch takes to import
+    config = load_config(args.config, changes)
     if args.print_config:
-        from falldl.training.config import load_config
-
-        return load_config(args.config, changes).to_recipe()
+        return config.to_recipe()
     from falldl.training.fitting.fit import fit
 
     out = options.out_folder(args)

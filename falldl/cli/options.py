@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from falldl.common.console import print_table, show
+from falldl.common.console import print_table
 from falldl.common.errors import FalldlError
+from falldl.common.results import fields, notes
 
 MODEL_HELP = "a run folder, a .ckpt or .onnx file, builtin-wrist or builtin"
-SCORE_COLUMNS = ("sensitivity", "specificity", "gmean", "f1", "auc", "tp", "fn", "tn", "fp")
 
 
 def add_config(parser: ArgumentParser) -> None:
@@ -42,11 +42,9 @@ def add_table(parser: ArgumentParser) -> None:
 
 
 def table_hints(args: Namespace) -> Any:
-    from dataclasses import fields
-
     from falldl.files.hints import Hints
 
-    return Hints(**{field.name: getattr(args, field.name, None) for field in fields(Hints)})
+    return Hints(**{name: getattr(args, name, None) for name in Hints.__dataclass_fields__})
 
 
 def overrides(args: Namespace) -> dict[str, Any]:
@@ -60,7 +58,22 @@ def overrides(args: Namespace) -> dict[str, Any]:
         if not word.startswith("--") or value is None or value.startswith("--"):
             raise FalldlError(f"Cannot use the argument {word}. Override a config key as --section.key VALUE.")
         found[key] = parse_yaml(value, f"The value of --{key}")
+    check_keys(args, found)
     return found
+
+
+def check_keys(args: Namespace, changes: Mapping[str, Any]) -> None:
+    """Refuse a mistyped key before the seconds that Lightning takes to import."""
+    from falldl.studies.plan import Study
+    from falldl.studies.tuning.section import Tune, own_keys
+    from falldl.training.config import Config, load_recipe
+
+    recipe = load_recipe(args.config, changes)
+    Config.check_keys(recipe)
+    if "trials" in args and isinstance(recipe.get("tune"), dict):
+        Tune.check_keys(own_keys(recipe["tune"]), "tune.")
+    if "seeds" in args:
+        Study.check_keys(recipe.get("study"), "study.")
 
 
 def out_folder(args: Namespace, prefix: str = "") -> Path:
@@ -68,16 +81,16 @@ def out_folder(args: Namespace, prefix: str = "") -> Path:
 
 
 def print_scores(rows: Mapping[str, Mapping[str, Any] | None], caveats: Iterable[str] = ()) -> None:
-    print_table([{"": name} | {key: row[key] for key in SCORE_COLUMNS} for name, row in rows.items() if row])
+    from falldl.metrics import HEADLINE
+
+    print_table([{"": name} | {key: row[key] for key in HEADLINE} for name, row in rows.items() if row])
     print_caveats(caveats)
 
 
 def print_caveats(caveats: Iterable[str]) -> None:
-    for caveat in dict.fromkeys(filter(None, caveats)):
-        print(f"Note: {caveat}.")
+    for line in notes(caveats):
+        print(line)
 
 
 def print_fields(result: Mapping[str, Any], keys: Iterable[str] | None = None) -> None:
-    keys = list(keys or result)
-    for key in keys:
-        print(f"{key.replace('_', ' '):{max(map(len, keys))}}  {show(result[key])}")
+    print(fields({key: result[key] for key in keys or result}))

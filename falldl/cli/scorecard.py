@@ -16,11 +16,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
+    changes = study.overrides(args) | ({} if args.budget is None else {"study.budget": args.budget})
     from falldl.common.settings import as_names
     from falldl.studies.scorecard.scorecard import scorecard
     from falldl.studies.workers import Workers
 
-    changes = study.overrides(args) | ({} if args.budget is None else {"study.budget": args.budget})
     out, workers = options.out_folder(args, "scorecard_"), Workers(args.jobs, args.scheduler)
     return scorecard(args.config, out, changes, workers, as_names(args.datasets), args.models)
 

@@ -3,10 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+import falldl
 from falldl.cli import options
 from falldl.common.console import print_table
-
-LABELS = ("model", "protocol", "train", "variant", "settings", "test", "position")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,21 +20,13 @@ def overrides(args: Namespace) -> dict[str, Any]:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.studies.study.study import study
-    from falldl.studies.workers import Workers
-
     changes = overrides(args) | ({"study.grid.data.dataset": args.datasets} if args.datasets else {})
-    return study(args.config, options.out_folder(args), changes, Workers(args.jobs, args.scheduler))
+    return falldl.study(args.config, options.out_folder(args), changes, jobs=args.jobs, scheduler=args.scheduler)
 
 
-def show(result: dict[str, Any]) -> None:
-    best = [
-        row | {"protocol": f"{row['protocol']} *"} if "paper's" in row["caveats"] else row for row in result["best"]
-    ]
-    labels = [key for key in LABELS if key in ("model", "test") or len({row[key] for row in best}) > 1]
-    print_table(best, [*labels, "sensitivity", "specificity", "gmean", "f1", "auc"])
-    caveats = (caveat for row in best for caveat in row["caveats"].split("; "))
-    options.print_caveats(caveat.replace("paper's protocol", "paper's protocol (*)") for caveat in caveats)
+def show(result: Any) -> None:
+    print_table(result.headline)
+    options.print_caveats(result.caveats)
     show_outcome(result)
 
 

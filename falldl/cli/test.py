@@ -49,7 +49,7 @@ def run(args: Namespace) -> dict[str, Any]:
     if args.plot:
         from falldl.reports import plots
 
-        plots.save(plots.operating_curve(result["curve"], result["threshold"]), args.plot)
+        plots.save(result.plot(), args.plot)
     return result
 
 

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+import falldl
 from falldl.cli import options
 from falldl.common.console import print_table
 
@@ -16,16 +17,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> dict[str, Any]:
-    from falldl.studies.tuning.sweep import tune, tune_each
-    from falldl.studies.workers import Workers
-    from falldl.training.config import load_config
+    changes, out = options.overrides(args), options.out_folder(args, "tune_")
+    how = {"trials": args.trials, "jobs": args.jobs, "scheduler": args.scheduler, "storage": args.storage}
+    if not args.datasets:
+        return falldl.tune(args.config, out, changes, **how)
+    from falldl.studies.tuning.tune import tune_each
 
-    changes = options.overrides(args) | ({} if args.trials is None else {"tune.trials": args.trials})
-    config, out = load_config(args.config, changes), options.out_folder(args, "tune_")
-    workers = Workers(args.jobs, args.scheduler)
-    if args.datasets:
-        return tune_each(config, args.datasets, out, workers, args.storage, changes)
-    return tune(config, out, workers, args.storage, changes)
+    return tune_each(args.config, args.datasets, out, changes, **how)
 
 
 def show(result: dict[str, Any]) -> None:

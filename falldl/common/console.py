@@ -4,6 +4,8 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from html import escape
+from multiprocessing import parent_process
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -52,9 +54,9 @@ def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] | None
 
 @contextmanager
 def progress(title: str, total: int | None, shown: bool = True) -> Iterator[Callable[..., None]]:
-    """Yield `advance(status="")`: a bar on a terminal, a line every few seconds in a log."""
-    if shown and sys.stderr.isatty():
-        with progress_bar(title, total) as redraw:
+    """Yield `advance(status="")`: a bar on a terminal or in a notebook, a line every few seconds in a log."""
+    if shown and total != 0 and (in_notebook() or sys.stderr.isatty()):
+        with (notebook_bar if in_notebook() else progress_bar)(title, total) as redraw:
             yield redraw
         return
 
@@ -68,6 +70,35 @@ def progress(title: str, total: int | None, shown: bool = True) -> Iterator[Call
             note(f"{title}: {done}/{total or '?'} {status}".rstrip())
 
     yield advance
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "ipykernel" in sys.modules else None
+    return hasattr(shell, "kernel") and parent_process() is None
+
+
+@contextmanager
+def notebook_bar(title: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """One output that is redrawn in place, which needs no widget extension."""
+    done, drawn = 0, time.monotonic()
+
+    def bar(status: str = "") -> dict[str, str]:
+        words = f"{title}: {done}/{total or '?'} {status}".rstrip()
+        share = f' value="{done}" max="{total}"' if total else ""
+        return {"text/plain": words, "text/html": f"<progress{share}></progress> {escape(words)}"}
+
+    output = sys.modules["IPython"].display.display(bar(), raw=True, display_id=True)
+
+    def advance(status: str = "") -> None:
+        nonlocal done, drawn
+        done += 1
+        if done == total or time.monotonic() - drawn >= REDRAW_INTERVAL_S:
+            output.update(bar(status), raw=True)
+            drawn = time.monotonic()
+
+    yield advance
+    if not total:
+        output.update({"text/plain": ""}, raw=True)
 
 
 @contextmanager

@@ -1,8 +1,7 @@
 """Typed config sections whose errors name the key and the remedy."""
 
-import types
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, Union, get_args, get_origin
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -32,11 +31,22 @@ class Section(BaseModel):
         except ValidationError as error:
             raise explain(cls, error, prefix) from None
 
+    @classmethod
+    def check_keys(cls, values: Any, prefix: str = "") -> None:
+        """Refuse an unknown key, in values that may be incomplete."""
+        try:
+            cls.model_validate(values)
+        except ValidationError as error:
+            if any(problem["type"] == "extra_forbidden" for problem in error.errors()):
+                raise explain(cls, error, prefix) from None
+
 
 def explain(section: type[BaseModel], error: ValidationError, prefix: str) -> FalldlError:
     problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     keys: list[str] = []
     for part in map(str, problem["loc"]):
+        if not part.isidentifier() and part != str(problem["loc"][-1]):  # a place in a list, or one of several types
+            continue
         if part not in section.model_fields:
             if problem["type"] == "extra_forbidden":
                 path = prefix + "".join(f"{key}." for key in keys)
@@ -55,5 +65,6 @@ def explain(section: type[BaseModel], error: ValidationError, prefix: str) -> Fa
 
 
 def nested_section(annotation: Any) -> type[BaseModel] | None:
-    options = get_args(annotation) if get_origin(annotation) in (Union, types.UnionType) else (annotation,)
-    return next((o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), None)
+    if not get_args(annotation):
+        return annotation if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
+    return next(filter(None, map(nested_section, get_args(annotation))), None)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, overload
 
 import h5py
 import numpy as np
@@ -33,7 +33,7 @@ def cache_path(name: str) -> Path:
 
 @dataclass(frozen=True)
 class Dataset:
-    """A prepared dataset. Iterating it reads its recordings one at a time.
+    """A prepared dataset. Iterating or indexing it reads its recordings, one at a time.
 
     Attributes:
         name: Its name.
@@ -53,6 +53,16 @@ class Dataset:
     def __iter__(self) -> Iterator[Recording]:
         return self.recordings()
 
+    @overload
+    def __getitem__(self, place: int) -> Recording: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Recording]: ...
+    def __getitem__(self, place: int | slice) -> Recording | list[Recording]:
+        if isinstance(place, slice):
+            return list(self.read(self.index[place]))
+        (recording,) = self.read([self.index[place]])
+        return recording
+
     @property
     def positions(self) -> list[str]:
         """The positions it has: first the default one, the nearest to the waist."""
@@ -60,15 +70,16 @@ class Dataset:
         return [position for position in POSITIONS if position in present]
 
     def recordings(self, positions: Sequence[str] = POSITIONS) -> Iterator[Recording]:
+        return self.read(entry for entry in self.index if entry["position"] in positions)
+
+    def read(self, entries: Iterable[dict[str, Any]]) -> Iterator[Recording]:
         try:
             with reading(self.path) as file:
                 if file.attrs["content_hash"] != self.content_hash:
                     raise FalldlError(f"{self.path} was rebuilt while it was in use. Run the command again.")
                 samples = file["samples"]
-                for entry in self.index:
-                    if entry["position"] in positions:
-                        rows = samples[entry["start"] : entry["start"] + entry["rows"]]
-                        yield restore(entry, rows, self.name)
+                for entry in entries:
+                    yield restore(entry, samples[entry["start"] : entry["start"] + entry["rows"]], self.name)
         except OSError as error:
             raise unreadable(self.path, error) from error
 

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from falldl.signals.units import MAX_RATE_HZ as MAX_RATE_HZ
 from falldl.signals.units import MIN_RATE_HZ as MIN_RATE_HZ
 from falldl.signals.units import STANDARD_GRAVITY as STANDARD_GRAVITY
 from falldl.signals.units import UNITS_PER_G, check_rate, parse_units
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 POSITIONS = ("waist", "pocket", "chest", "wrist", "neck", "thigh", "ankle", "head", "bag")
 EFFORTS = ("basic", "standard", "sporting")
@@ -113,3 +116,21 @@ class Recording:
     @property
     def trials(self) -> tuple[Segment, ...]:
         return self.segments or (Segment(0, len(self.samples), self.activity),)
+
+    def impact_in(self, trial: Segment) -> float | None:
+        """Give the labelled impact if it is this trial's. Of several trials, it belongs to the nearest fall."""
+        if self.impact_s is None or not self.segments:
+            return self.impact_s
+        row = self.impact_s * self.rate_hz
+        falls = [segment for segment in self.segments if segment.activity.is_fall]
+        nearest = min(falls, key=lambda fall: max(fall.start - row, row - fall.stop), default=None)
+        return self.impact_s if trial == nearest else None
+
+    def plot(self) -> "Figure":
+        """Draw the axes and their magnitude, with the labelled falls and the impact."""
+        from falldl.reports import plots
+
+        label = "" if self.segments else self.activity.name
+        title = ", ".join(filter(None, [self.name, label, self.subject, self.position]))
+        falls = [(s.start / self.rate_hz, s.stop / self.rate_hz) for s in self.segments if s.activity.is_fall]
+        return plots.recording(self.samples, self.rate_hz, title, falls, self.impact_s)

@@ -63,6 +63,10 @@ class Windows:
         return np.ascontiguousarray(self.info.is_fall)
 
     @property
+    def nbytes(self) -> int:
+        return self.x.nbytes + self.info.nbytes
+
+    @property
     def adls(self) -> "Windows":
         return self[~self.is_fall]
 
@@ -98,7 +102,7 @@ def cut_windows(
             if trigger and extras:
                 peaks = trigger.candidates(context[span], spec) + span.start
                 if trial.activity.is_fall:
-                    peaks = clear_of_fall(peaks, centre, spec, labelled=recording.impact_s is not None)
+                    peaks = clear_of_fall(peaks, centre, spec, labelled=recording.impact_in(trial) is not None)
                 peaks = peaks[peaks != centre]
                 peaks = peaks[np.argsort(-smv(context[peaks]), kind="stable")][: None if extras == "all" else extras]
                 found.add(context, peaks, info_row(recording, trial, number, extra=True), extra=True)
@@ -157,7 +161,8 @@ def locate_trials(
         start, stop = span_of(trial)
         first = max((end for _, end in falls if end <= start), default=0)
         last = min((begin for begin, _ in falls if begin >= stop), default=len(samples))
-        centre = peak_index(magnitude, spec.rate_hz, start, stop, recording.impact_s)
+        centre = peak_index(magnitude, spec.rate_hz, start, stop, recording.impact_in(trial))
+        centre = min(max(centre, first), last - 1)
         yield trial, samples[first:last], centre - first, slice(start - first, stop - first)
 
 
@@ -193,11 +198,14 @@ def person_name(dataset: str, subject: str) -> str:
     return f"{(READERS[dataset].cohort if dataset in READERS.entries else None) or dataset}/{subject}"
 
 
+def person_of(trial: str, dataset: str, subject: str | None, position: str) -> str:
+    """Without a subject id, the most that can be kept on one side of a split is the trial, at all its positions."""
+    return person_name(dataset, subject) if subject else trial.replace(f":{position}:", ":", 1)
+
+
 def info_row(recording: Recording, trial: Segment, number: int, extra: bool) -> tuple[Any, ...]:
     name, activity = trial_name(recording, number), trial.activity
-    # Without a subject id, the most that can be kept on one side of a split is the trial, at all its positions.
-    anonymous = name.replace(f":{recording.position}:", ":", 1)
-    person = person_name(recording.dataset, recording.subject) if recording.subject else anonymous
+    person = person_of(name, recording.dataset, recording.subject, recording.position)
     text = (name, recording.dataset, recording.subject, person, recording.position, activity.name)
     labels = (activity.direction or "", activity.effort or "")
     flags = (activity.is_fall and not extra, activity.walking, activity.near_fall, extra)

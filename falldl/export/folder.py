@@ -25,10 +25,10 @@ SIMULATED_SUBJECTS = 12
 Checked = tuple[dict[str, bytes], dict[str, Any]]  # files, and what their check found
 
 
-def load_exported(model: str | Path) -> ExportedModel:
+def load_exported(model: Model) -> ExportedModel:
     """Load a model as ONNX. A run is converted in memory, to int8 if it is a network."""
     if is_exported(model):
-        return ExportedModel.load(model)
+        return ExportedModel.load(str(model))
     from falldl.export.conversion import convert
 
     run = load_run(model)

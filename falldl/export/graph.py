@@ -130,10 +130,11 @@ def with_int8_weights(model: onnx.ModelProto) -> onnx.ModelProto | None:
 @contextmanager
 def silence() -> Iterator[None]:
     """Both tools warn of things that the parity check settles."""
-    logging.disable(logging.WARNING)
+    disabled = logging.root.manager.disable
+    logging.disable(max(disabled, logging.WARNING))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(disabled)

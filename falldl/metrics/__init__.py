@@ -10,6 +10,7 @@ from falldl.metrics.confidence import poisson_interval as poisson_interval
 from falldl.metrics.confidence import rate_interval as rate_interval
 from falldl.metrics.confidence import rest_on as rest_on
 from falldl.metrics.confidence import share_interval as share_interval
+from falldl.metrics.scoring import HEADLINE as HEADLINE
 from falldl.metrics.scoring import RATES as RATES
 from falldl.metrics.scoring import Scores as Scores
 from falldl.metrics.scoring import alarms as alarms

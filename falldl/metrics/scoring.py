@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 Scores = dict[str, Any]
+HEADLINE = ("sensitivity", "specificity", "gmean", "f1", "auc", "tp", "fn", "tn", "fp")
 RATES = ("sensitivity", "specificity", "gmean", "accuracy", "precision", "f1", "youden")
 
 

@@ -39,7 +39,7 @@ class Inputs(nn.Module):
             return windows.flatten(1)
         if torch.jit.is_tracing() or not windows.is_cpu:
             return compute(self.features, windows, self.spec.rate_hz, self.up_axis)
-        table = self.memo.call(compute, self.features, windows.numpy(), self.spec.rate_hz, self.up_axis.numpy())
+        table = self.memo.call(compute, self.features, windows.numpy(), self.spec.rate_hz, self.up_axis.numpy()).copy()
         return torch.from_numpy(table)
 
     def table(self, windows: Windows) -> np.ndarray:

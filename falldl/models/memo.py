@@ -1,29 +1,35 @@
-"""Results of pure functions, for models that ask for the same features of the same windows."""
+"""Results of pure functions, for fits that ask for the same windows, or the same features of them."""
 
 import hashlib
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
+
 
 class Memo:
-    """Keeps the latest `size` results, by the content of their arguments. By default it keeps none."""
+    """Keeps the results that were asked for last, by the content of their arguments. By default it keeps none."""
 
-    def __init__(self, size: int = 0) -> None:
-        self.size = size
-        self.results: OrderedDict[tuple[Any, ...], np.ndarray] = OrderedDict()
+    def __init__(self, max_bytes: int = 0) -> None:
+        self.max_bytes, self.held_bytes = max_bytes, 0
+        self.results: OrderedDict[tuple[Any, ...], Any] = OrderedDict()
 
-    def call(self, function: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
-        if not self.size:
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """The result has `nbytes`, and is shared with other callers."""
+        if not self.max_bytes:
             return function(*arguments)
         key = (function, *map(hashable, arguments))
         if key not in self.results:
             self.results[key] = function(*arguments)
-            if len(self.results) > self.size:
-                self.results.popitem(last=False)
-        return self.results[key].copy()
+            self.held_bytes += self.results[key].nbytes
+        self.results.move_to_end(key)
+        result = self.results[key]
+        while self.held_bytes > self.max_bytes:
+            self.held_bytes -= self.results.popitem(last=False)[1].nbytes
+        return result
 
 
 def hashable(value: Any) -> Any:

@@ -57,6 +57,18 @@ def scatter(
     return figure
 
 
+def differences(spans: Mapping[str, tuple[float, float | None, float | None]], label: str) -> Figure:
+    """Draw each (value, low, high) beside a line at zero."""
+    figure, (panel,) = canvas(7.5, 1.1 + 0.5 * len(spans))
+    for row, (value, low, high) in enumerate(spans.values()):
+        panel.plot([low, high], [row, row], color=ACCENT)
+        panel.plot(value, row, "o", color=ACCENT)
+    panel.axvline(0, color=INK, linewidth=0.8)
+    panel.set_yticks(range(len(spans)), list(spans), fontsize=9)
+    panel.set(xlabel=label, ylim=(len(spans) - 0.5, -0.5))
+    return figure
+
+
 def bars(values: Mapping[str, float], label: str) -> Figure:
     figure, (panel,) = canvas(7, 0.9 + 0.3 * len(values))
     panel.barh(list(values)[::-1], list(values.values())[::-1], color=ACCENT)

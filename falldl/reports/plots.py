@@ -17,10 +17,18 @@ from falldl.common.files import write_bytes
 INK, ACCENT, ALERT = "#1c2430", "#2a6fbb", "#c8402f"
 AXIS_COLOURS = ("#e08a3c", "#4f9d69", "#6a8fd8")
 PICTURE_FORMATS = ("png", "pdf", "svg")
+MOST_POINTS = 20_000
+
+
+class Plot(Figure):
+    """A Figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self)
 
 
 def canvas(width: float, height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure((width, height), layout="constrained")
+    figure = Plot((width, height), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -61,6 +69,21 @@ def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int =
     for panel in axes[len(panels) :]:
         panel.set_visible(False)
     axes[0].legend(fontsize=7, ncols=2, frameon=False)
+    return figure
+
+
+def recording(
+    samples: np.ndarray, rate_hz: float, title: str, falls: Sequence[tuple[float, float]], impact_s: float | None
+) -> Figure:
+    """A long one is thinned to the strongest sample of each stretch, so that no impact is lost."""
+    step = -(-len(samples) // MOST_POINTS)
+    magnitude = np.pad(np.nan_to_num(np.linalg.norm(samples, axis=1)), (0, -len(samples) % step))
+    rows = magnitude.reshape(-1, step).argmax(1) + np.arange(0, len(samples), step)
+    figure = signals([(title, rows / rate_hz, samples[rows])], columns=1)
+    for start, stop in falls:
+        figure.axes[0].axvspan(start, stop, color=ALERT, alpha=0.12, linewidth=0)
+    if impact_s is not None:
+        figure.axes[0].axvline(impact_s, color=ALERT, alpha=0.35, linewidth=4, zorder=0)
     return figure
 
 

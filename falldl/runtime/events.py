@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,11 +48,12 @@ def replay_each(models: Sequence[Scorer], recording: Recording, listener: Listen
     peaks = scanner.push(recording.samples) + scanner.flush()
     falls = [trial for trial in recording.trials if trial.activity.is_fall]
     magnitude = np.where(ordinary, smv(recording.samples), 0) if falls else ordinary
-    impacts = [peak_index(magnitude, rate, fall.start, fall.stop) / rate for fall in falls]
-    spans = [(fall.start / rate, fall.stop / rate) for fall in falls]
-    if falls and recording.impact_s is not None:
-        impacts, spans = [recording.impact_s], [(recording.impact_s, recording.impact_s)]
-    spans = [(start - AROUND_FALL_S, stop + AROUND_FALL_S) for start, stop in spans]
+    impacts, spans = [], []
+    for fall in falls:
+        labelled = recording.impact_in(fall)
+        impacts.append(peak_index(magnitude, rate, fall.start, fall.stop) / rate if labelled is None else labelled)
+        start, stop = (fall.start / rate, fall.stop / rate) if labelled is None else (labelled, labelled)
+        spans.append((start - AROUND_FALL_S, stop + AROUND_FALL_S))
     for start, stop in spans:
         ordinary[max(0, round(start * rate)) : round(stop * rate)] = False
     resampler = RESAMPLERS[model.spec.resampler](rate, model.spec.rate_hz)
@@ -79,20 +80,35 @@ def highest_score(peaks: list[Alarm]) -> float:
     return max((peak.score for peak in peaks), default=-np.inf)
 
 
+class Case(NamedTuple):
+    """A fall, or a whole recording without one."""
+
+    is_fall: bool
+    score: float
+    alarm: bool
+    delay_s: float | None = None
+
+
+def cases_in(one: Replay, alarms: list[Alarm]) -> list[Case]:
+    hits = catching(np.array([alarm.time_s for alarm in alarms]), np.array(one.impacts))
+    cases = []
+    for impact, hit in zip(one.impacts, hits):
+        delay_s = alarms[hit].time_s + one.latency_s - impact if hit >= 0 else None
+        cases.append(Case(True, highest_score(near(one.peaks, impact)), delay_s is not None, delay_s))
+    return cases or [Case(False, highest_score(one.peaks), bool(alarms))]
+
+
 def event_scores(model: Scorer, replays: list[Replay], threshold: float) -> dict[str, Any]:
     """Count falls as events, and each recording without a fall as one negative. Precision counts every false alarm."""
-    cases, delays = [], []
+    cases = []
     false, stray = np.zeros((2, len(replays)), int)
     for index, one in enumerate(replays):
         alarms = raise_alarms(model, one.peaks, threshold)
         false[index] = sum(one.is_ordinary(alarm.time_s) for alarm in alarms)
         stray[index] = len(alarms) - false[index]
-        for impact, hit in zip(one.impacts, catching(np.array([a.time_s for a in alarms]), np.array(one.impacts))):
-            cases.append((True, hit >= 0, highest_score(near(one.peaks, impact)), one.person))
-            delays += [alarms[hit].time_s + one.latency_s - impact] if hit >= 0 else []
-        if not one.impacts:
-            cases.append((False, bool(alarms), highest_score(one.peaks), one.person))
-    is_fall, alarmed, best, person = map(np.array, zip(*cases))
+        cases += [(*case, one.person) for case in cases_in(one, alarms)]
+    is_fall, best, alarmed, delay_s, person = map(np.array, zip(*cases))
+    delays = delay_s[is_fall & alarmed].tolist()
     intervals = metrics.intervals(is_fall, alarmed, person)
     caught, wrong, falls = len(delays), int(false.sum()), int(is_fall.sum())
     hours = np.array([one.seconds / 3600 for one in replays])

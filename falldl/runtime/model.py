@@ -6,17 +6,21 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from falldl import metrics
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import check_format, to_json
+from falldl.common.results import Table
 from falldl.datasets.windows import Windows
 from falldl.runtime.provenance import Provenance, united
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 BUILTIN = Path(__file__).with_name("builtin.onnx")
@@ -165,20 +169,26 @@ class ExportedModel:
         return self.session.run([OUTPUT], {INPUT: windows})[0]
 
 
-def window_scores(model: Scorer, windows: Windows) -> metrics.Scores:
+def window_scores(model: Scorer, windows: Windows, score: np.ndarray | None = None) -> metrics.Scores:
     """Score a model on labelled windows, with 95 % intervals for new people, and what those rest on."""
     is_fall, person = windows.is_fall, windows.info.person
-    score = model.score(windows.x, person)
+    score = model.score(windows.x, person) if score is None else score
     intervals = metrics.intervals(is_fall, metrics.alarms(score, model.threshold), person)
     intervals["auc"] = metrics.auc_interval(is_fall, score, person)
     found = metrics.scores(is_fall, score, model.threshold)
     return found | metrics.basis(is_fall, person) | {"intervals": intervals}
 
 
-def predictions(model: Scorer, windows: Windows) -> list[dict[str, Any]]:
+def predictions(model: Scorer, windows: Windows) -> Table:
     columns = ("trial", "dataset", "subject", "position", "activity")
-    return [
+    return Table(
         {name: info[name] for name in columns}
         | {"is_fall": int(info.is_fall), "score": score, "alarm": int(metrics.alarms(score, model.threshold))}
         for info, score in zip(windows.info, model.score(windows.x, windows.info.person).tolist())
-    ]
+    )
+
+
+def plot_predictions(rows: Table, threshold: float) -> "Figure":
+    from falldl.reports import plots
+
+    return plots.confusion_and_roc(np.array(rows.column("is_fall"), bool), np.array(rows.column("score")), threshold)

@@ -6,15 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import append_fields
 
 from falldl.common.errors import FalldlError
+from falldl.models.detector import Detector
 from falldl.models.networks.network import Network
 from falldl.studies.plan import Cell, combinations
 from falldl.studies.selection import Quality, choose, cross_validate, pooled_scores, predict, workers_memo
 from falldl.studies.store import Stored, check_same_data, read_cell
 from falldl.training.fitting.assembly import Experiment, fit_detector
 from falldl.training.fitting.results import untrained_caveats
-from falldl.training.splitting.folds import Folds
+from falldl.training.splitting.folds import Fold, Folds
+
+Fitted = tuple[Detector, dict[str, Any]]  # with the settings that `study.search` chose
 
 
 @dataclass(frozen=True)
@@ -27,18 +31,30 @@ class Outcome:
     @classmethod
     def load(cls, path: Path) -> "Outcome | None":
         stored = read_cell(path)
-        return cls(stored[0]["predictions"], stored[1]) if stored else None
+        if not stored:
+            return None
+        rows = stored[0]["predictions"]
+        if "trial" not in rows.dtype.names:  # before version 0.4
+            rows = append_fields(rows, "trial", np.full(len(rows), ""), usemask=False, asrecarray=True)
+        return cls(rows, stored[1])
 
 
-def run_cell(job: tuple[Cell, dict[str, str]]) -> Stored:
-    cell, data_hashes = job
+def run_together(job: tuple[list[Cell], dict[str, str]]) -> list[Stored]:
+    """Run cells that have the same training set, with one fit."""
+    cells, data_hashes = job
+    fitted: dict[str, Fitted] = {}
+    return [run_cell(cell, data_hashes, fitted) for cell in cells]
+
+
+def run_cell(cell: Cell, data_hashes: dict[str, str], fitted: dict[str, Fitted]) -> Stored:
     experiment, started = Experiment(cell.config), time.monotonic()
     folds = experiment.folds
     check_same_data(folds.data_hashes, data_hashes)
     tables, notes, caveats = [], [], experiment.caveats
     for index in range(len(folds)):
-        fold, chosen = folds[index], inner_search(cell, folds, index)
-        detector = fit_detector(cell.config.changed(chosen), fold, memo=workers_memo())
+        fold, key = folds[index], cell.training_key()
+        detector, chosen = fitted[key] if key in fitted else fit_fold(cell, folds, index, fold)
+        fitted |= {key: (detector, chosen)} if key else {}
         tables.append(predict(detector, fold.test, index))
         caveats += ["in some folds no fall reached the rule's threshold, so it was lowered"] * len(detector.caveats)
         if isinstance(detector, Network) and untrained_caveats(detector, fold.train):
@@ -48,6 +64,11 @@ def run_cell(job: tuple[Cell, dict[str, str]]) -> Stored:
     about = {"folds": notes, "caveats": list(dict.fromkeys(caveats)), "seconds": time.monotonic() - started}
     about |= {"window": str(folds.spec), "positions": folds.positions}
     return {"predictions": np.concatenate(tables)}, about
+
+
+def fit_fold(cell: Cell, folds: Folds, index: int, fold: Fold) -> Fitted:
+    chosen = inner_search(cell, folds, index)
+    return fit_detector(cell.config.changed(chosen), fold, memo=workers_memo()), chosen
 
 
 def inner_search(cell: Cell, folds: Folds, index: int) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from falldl.common.console import track, warn
 from falldl.common.errors import FalldlError
+from falldl.common.results import Result, Table, lines, notes
 from falldl.common.settings import as_names
 from falldl.datasets.cache import choose_positions
 from falldl.datasets.cues import cue_caveats
@@ -15,18 +16,50 @@ from falldl.datasets.kinds import kind_of
 from falldl.datasets.prepare import load_dataset
 from falldl.datasets.recording import Recording
 from falldl.datasets.simulator import SIMULATED
-from falldl.datasets.windows import Windows, cut_windows, person_name
+from falldl.datasets.windows import Windows, cut_windows, person_name, trial_name
 from falldl.loading import Model, load_run
-from falldl.metrics import UNKNOWN_SUBJECTS
+from falldl.metrics import HEADLINE, UNKNOWN_SUBJECTS
 from falldl.runtime import events
-from falldl.runtime.model import BUILTINS, ExportedModel, Scorer, is_exported, window_scores
+from falldl.runtime.model import (
+    BUILTINS,
+    ExportedModel,
+    Scorer,
+    is_exported,
+    plot_predictions,
+    predictions,
+    window_scores,
+)
 from falldl.runtime.provenance import Provenance
+from falldl.runtime.stream import raise_alarms
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from falldl.training.runs.run import Run
 
-
 LONG_TRIAL_S = 120
+
+
+class Evaluation(Result):
+    """What `falldl test --json` prints.
+
+    Attributes:
+        predictions: A row for each trial; in stream mode, for each fall and each recording without one.
+    """
+
+    predictions: Table
+
+    def __repr__(self) -> str:
+        rate = ["false_alarms_per_hour"] * (self["mode"] == "stream")
+        return lines(Table([self]).only("dataset", "position", *HEADLINE, *rate), *notes(self["caveats"]))
+
+    def plot(self) -> "Figure":
+        """Draw the confusion matrix and the ROC curve; in stream mode, sensitivity against false alarms."""
+        from falldl.reports import plots
+
+        if self["mode"] == "stream":
+            return plots.operating_curve(self["curve"], self["threshold"])
+        return plot_predictions(self.predictions, self["threshold"])
 
 
 @dataclass
@@ -46,8 +79,8 @@ def evaluate(
     mode: Literal["window", "stream"] = "window",
     rotate: bool = False,
     budget: float | None = None,
-) -> dict[str, Any]:
-    """Score a model. The result is what `falldl test --json` prints.
+) -> Evaluation:
+    """Score a model.
 
     Args:
         model: A run folder, a network of `build_model` or its `.ckpt`, an `.onnx` file, `builtin` or `builtin-wrist`.
@@ -84,14 +117,17 @@ def evaluate(
     if rotate:
         tested = replace(tested, recordings=rotated(tested.recordings), windows=None)
     if mode == "stream":
-        scores = stream_scores(scorer, tested)
+        scores, rows = stream_scores(scorer, tested)
     else:
         windows = tested.windows or cut_windows(tested.recordings, scorer.spec)
-        scores = window_scores(scorer, windows)
+        rows = predictions(scorer, windows)
+        scores = window_scores(scorer, windows, np.array(rows.column("score"), np.float32))
         tested.caveats += cue_caveats(windows) if dataset else []  # a run's own were noted when it was fitted
     tested.caveats += [UNKNOWN_SUBJECTS] if scores["trials_without_subject"] else []
     names = {"dataset": "+".join(tested.datasets), "position": "+".join(tested.positions)}
-    return {**scores, "threshold": scorer.threshold, "mode": mode, **names, "caveats": tested.caveats}
+    result = Evaluation(scores, threshold=scorer.threshold, mode=mode, **names, caveats=tested.caveats)
+    result.predictions = rows
+    return result
 
 
 def own_split(run: "Run", position: str | None) -> TestSet:
@@ -128,8 +164,11 @@ def rotated(recordings: Iterable[Recording]) -> Iterable[Recording]:
     return (replace(r, samples=r.samples @ Rotation.random(rng=rng).as_matrix()) for r in recordings)
 
 
-def stream_scores(model: Scorer, tested: TestSet) -> dict[str, Any]:
-    replays = [events.replay(model, recording) for recording in tested.recordings]
+def stream_scores(model: Scorer, tested: TestSet) -> tuple[dict[str, Any], Table]:
+    replays, rows = [], Table()
+    for recording in tested.recordings:
+        replays.append(events.replay(model, recording))
+        rows += stream_predictions(model, recording, replays[-1])
     if not replays:
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
     if any(kind_of(load_dataset(name)) == "snippets" for name in tested.datasets):
@@ -140,4 +179,16 @@ def stream_scores(model: Scorer, tested: TestSet) -> dict[str, Any]:
             f"{unlabelled} fall trials last over {LONG_TRIAL_S} s without a labelled impact, "
             "so their other alarms are only stray ones, and their hours are not counted"
         )
-    return events.event_scores(model, replays, model.threshold) | {"curve": events.curve(model, replays)}
+    return events.event_scores(model, replays, model.threshold) | {"curve": events.curve(model, replays)}, rows
+
+
+def stream_predictions(model: Scorer, recording: Recording, replay: events.Replay) -> list[dict[str, Any]]:
+    """The score is that of the highest peak, and minus infinity where nothing reached the trigger."""
+    falls = [trial_name(recording, n) for n, trial in enumerate(recording.trials, 1) if trial.activity.is_fall]
+    names = falls or [trial_name(replace(recording, segments=()), 1)]
+    whose = {"dataset": recording.dataset, "subject": recording.subject or "", "position": recording.position}
+    cases = events.cases_in(replay, raise_alarms(model, replay.peaks, model.threshold))
+    return [
+        {"trial": name, **whose, **case._asdict(), "is_fall": int(case.is_fall), "alarm": int(case.alarm)}
+        for name, case in zip(names, cases)
+    ]

@@ -81,6 +81,14 @@ class Cell:
         search = self.study.model_dump(include=inner) if self.study.search else {}
         return digest([self.config.key(), search, [data_hashes[name] for name in names]])
 
+    def training_key(self) -> str | None:
+        """Cells that differ only in the other datasets that they test on share this, and so their fit."""
+        data = self.config.data
+        if not data.test_dataset or data.leaks or data.support:
+            return None
+        untested = self.config.changed({"data.test_dataset": [], "data.test_position": []})
+        return digest([untested.key(), self.study.model_dump()])
+
     @property
     def settings(self) -> str:
         """Name its values of the model's grid, among which `best.csv` chooses."""

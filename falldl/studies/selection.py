@@ -17,8 +17,8 @@ from falldl.training.splitting.folds import Fold
 
 K = TypeVar("K")
 LEAST_LEAD = 0.005  # over the incumbent
-FEATURE_BATCHES = 2048  # of up to 256 vectors each
-TEXT_COLUMNS = ("dataset", "position", "person", "activity")
+FEATURE_BYTES = 256 << 20
+TEXT_COLUMNS = ("dataset", "position", "person", "activity", "trial")
 
 
 class Quality(NamedTuple):
@@ -53,7 +53,7 @@ def cross_validate(
 @cache
 def workers_memo() -> Memo:
     """A grid of models asks for the same features again and again, so each worker keeps them between its cells."""
-    return Memo(FEATURE_BATCHES)
+    return Memo(FEATURE_BYTES)
 
 
 def predict(detector: Detector, windows: Windows, fold: int) -> np.recarray:

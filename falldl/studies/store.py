@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def read_cell(path: Path) -> Stored | None:
 
 
 def run_missing(
-    work: Callable[[Any], Stored], cells: list[Any], hashes: dict[str, str], manifest: Path, workers: Workers
+    work: Callable[[Any], list[Stored]], cells: list[Any], hashes: dict[str, str], manifest: Path, workers: Workers
 ) -> tuple[list[Path], dict[str, Any]]:
     """Run the cells that are not stored beside the manifest yet. Returns each cell's path, and counts."""
     if manifest.exists():
@@ -38,16 +39,20 @@ def run_missing(
     paths = [manifest.parent / "cells" / f"{cell.key(hashes)}.npz" for cell in cells]
     listing = {path.stem: str(cell) for path, cell in zip(paths, cells)}
     write_json(manifest, {"format_version": FORMAT_VERSION, "cells": listing})
-    pending, failed = list({path: cell for path, cell in zip(paths, cells) if not read_cell(path)}.items()), []
+    pending, failed = {path: cell for path, cell in zip(paths, cells) if not read_cell(path)}, []
     note(f"{len(cells)} cells, {len(cells) - len(pending)} of them already done")
-    with workers.map(work, [(cell, hashes) for _, cell in pending]) as results:
-        for index, result in track(results, "Cells", len(pending)):
-            path, cell = pending[index]
+    sharing_a_fit = defaultdict(list)
+    for path, cell in pending.items():
+        sharing_a_fit[cell.training_key() or path].append(path)
+    groups = list(sharing_a_fit.values())
+    with workers.map(work, [([pending[path] for path in group], hashes) for group in groups]) as results:
+        for index, result in track(results, "Cells", len(groups)):
             if isinstance(result, Failure):
-                failed.append({"cell": str(cell), "reason": result.reason})
-                warn(f"{cell} failed: {result.reason}")
-            else:
-                write_arrays(path, result[0] | {"about": to_json({"format_version": FORMAT_VERSION} | result[1], None)})
+                failed += [{"cell": str(pending[path]), "reason": result.reason} for path in groups[index]]
+                warn(f"{pending[groups[index][0]]} failed: {result.reason}")
+                continue
+            for path, (tables, about) in zip(groups[index], result):
+                write_arrays(path, tables | {"about": to_json({"format_version": FORMAT_VERSION} | about, None)})
     counts = {"cells": len(cells), "computed": len(pending) - len(failed), "failed": failed}
     return paths, {"out": str(manifest.parent)} | counts
 

@@ -1,8 +1,9 @@
 """The sections of a config, and their defaults."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator
 
@@ -13,6 +14,7 @@ from falldl.common.settings import Fraction, Names, Section
 from falldl.datasets.recording import MAX_RATE_HZ, POSITIONS
 from falldl.models.registry import model_settings
 from falldl.signals.trigger import Trigger
+from falldl.training.trainer_keys import Training
 
 Recipe = str | Path | Mapping[str, Any]
 
@@ -75,45 +77,6 @@ class Data(Section):
         return names
 
 
-class Training(Section):
-    """Most keys go to Lightning's Trainer as they are."""
-
-    max_epochs: int = Field(20, ge=1)
-    max_steps: int = Field(-1, ge=-1)
-    patience: int | None = Field(None, ge=1)
-    keep: Literal["best", "last", "average"] = "best"
-    accelerator: str = "auto"
-    devices: int | list[int] | Literal["auto"] = 1
-    num_nodes: int = Field(1, ge=1)
-    strategy: Literal["auto", "ddp"] = "auto"
-    precision: Literal["32-true", "16-mixed", "bf16-mixed", 32] = "32-true"
-    accumulate_grad_batches: int = Field(1, ge=1)
-    gradient_clip_val: float | None = Field(None, gt=0)
-    limit_train_batches: Annotated[int, Field(ge=1)] | Annotated[float, Field(gt=0, le=1)] | None = None
-    deterministic: bool | None = None
-    enable_progress_bar: bool = True
-    logger: Literal["csv", "tensorboard"] | bool | None = None
-
-    @field_validator("max_steps")
-    @classmethod
-    def check_steps(cls, steps: int) -> int:
-        if not steps:
-            raise ValueError("1 or more, or -1 for no limit")
-        return steps
-
-    @property
-    def is_distributed(self) -> bool:
-        one_device = len(self.devices) == 1 if isinstance(self.devices, list) else self.devices == 1
-        return not one_device or self.num_nodes > 1
-
-    def for_lightning(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"patience", "keep", "enable_progress_bar", "limit_train_batches", "logger"})
-
-    def in_one_process(self) -> "Training":
-        device = self.devices[:1] if isinstance(self.devices, list) else 1
-        return self.model_copy(update={"devices": device, "num_nodes": 1, "strategy": "auto"})
-
-
 class Triggering(Section):
     peak_g: float = Field(Trigger.peak_g, gt=0)
     guard_s: float = Field(Trigger.guard_s, gt=0)
@@ -136,13 +99,14 @@ class Config(Section):
     @field_validator("init", mode="before")
     @classmethod
     def take_a_path(cls, model: Any) -> Any:
-        return str(model) if isinstance(model, Path) else model
+        return os.fspath(model) if isinstance(model, os.PathLike) else model
 
-    @field_validator("model")
     @classmethod
-    def fill_model(cls, section: dict[str, Any]) -> dict[str, Any]:
-        settings = model_settings(section).model_dump()
-        return {"name": section["name"]} | settings
+    def parse(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
+        """The model's section comes last, since checking it imports torch."""
+        config = super().parse(values, prefix)
+        settings = model_settings(config.model).model_dump()
+        return config.model_copy(update={"model": {"name": config.model["name"]} | settings})
 
     def to_recipe(self) -> dict[str, Any]:
         """List every setting of one fit."""
@@ -151,8 +115,8 @@ class Config(Section):
     def key(self) -> str:
         """Hash the settings that are not defaults, so that a key added in a later release changes no hash."""
         model = model_settings(self.model).model_dump(exclude_defaults=True)
-        unlogged = self.model_copy(update={"trainer": self.trainer.model_copy(update={"logger": None})})
-        rest = unlogged.model_dump(exclude={"model", "study", "tune"}, exclude_defaults=True)
+        unwatched = self.model_copy(update={"trainer": self.trainer.unwatched()})
+        rest = unwatched.model_dump(exclude={"model", "study", "tune"}, exclude_defaults=True)
         return digest([rest, self.model["name"], model])
 
     def changed(self, changes: Mapping[str, Any]) -> "Config":

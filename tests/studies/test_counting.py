@@ -11,14 +11,13 @@ from falldl.cli import main
 from falldl.studies.plan import plan
 from falldl.studies.study.study import study
 from falldl.studies.study.trials import Trials
-from falldl.studies.workers import Workers
 from falldl.training.config import Config
 from tests.helpers import read_csv, small_recordings
 
 
 def summary(out, model="oc_knn", **data):
     recipe = {"data": {"dataset": "tiny", "rate_hz": 10, "folds": 3} | data, "model": {"name": model}}
-    return study(recipe, out, {}, Workers())["summary"][0]
+    return study(recipe, out)["summary"][0]
 
 
 @pytest.mark.parametrize("split", ["adl_kfold", "personal", "generic", "wearer"])

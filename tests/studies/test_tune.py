@@ -10,7 +10,7 @@ from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
 from falldl.models.registry import MODELS
 from falldl.studies.tuning import finals
-from falldl.studies.tuning.space import Tune
+from falldl.studies.tuning.section import Tune
 from falldl.studies.tuning.sweep import storage_of
 from falldl.studies.tuning.trial import BehindTheRunnerUp, Sweep
 from falldl.studies.workers import Workers

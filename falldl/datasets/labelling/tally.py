@@ -51,8 +51,9 @@ class Tally:
 
     def check_fall(self, recording: Recording, trial: Segment) -> None:
         start, stop, rate_hz, name = trial.start, trial.stop, recording.rate_hz, recording.name
-        if recording.impact_s is not None:
-            start, stop = (max(0, round((recording.impact_s + way * NEAR_IMPACT_S) * rate_hz)) for way in (-1, 1))
+        impact_s = recording.impact_in(trial)
+        if impact_s is not None:
+            start, stop = (max(0, round((impact_s + way * NEAR_IMPACT_S) * rate_hz)) for way in (-1, 1))
         if stop - start < len(recording.samples):
             name += f" at {(start + stop) / 2 / rate_hz:.0f} s"
         magnitude = magnitude_of(recording.samples[start:stop])

@@ -212,6 +212,8 @@ class Network(Detector, LightningModule):
         if self.settings.schedule == "constant":
             return optimizer
         steps, floor = self.trainer.estimated_stepping_batches, self.settings.lr_floor
+        if math.isinf(steps):
+            raise FalldlError("One cycle needs an end. Set trainer.max_steps, or model.schedule constant.")
         # A plain function keeps no total in the checkpoint, so a resumed run may be given more epochs.
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle((step + 0.5) / steps, floor))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
@@ -230,6 +232,8 @@ class Classifier(Network):
     class Settings(Network.Settings):
         class_weight: bool = True
         label_smoothing: float = Field(0, ge=0, lt=0.5)  # how far each label moves towards the other
+        loss: Literal["bce", "focal"] = "bce"
+        focal_gamma: float = Field(2.0, ge=0, le=10)
 
     def __init__(self, settings: Any, spec: WindowSpec | Mapping[str, Any]) -> None:
         super().__init__(settings, spec)
@@ -250,5 +254,9 @@ class Classifier(Network):
         share = self.fall_share if self.settings.class_weight and 0 < self.fall_share < 1 else 0.5
         weight = torch.where(is_fall, 0.5 / share, 0.5 / (1 - share))
         target = torch.where(is_fall, 1 - self.settings.label_smoothing, self.settings.label_smoothing)
+        if self.settings.loss == "focal":  # Lin et al. 2017: a window counts less the better it is told already
+            log_error = nn.functional.logsigmoid(torch.where(is_fall, -margins, margins))
+            entropy = nn.functional.binary_cross_entropy_with_logits(margins, target.to(logits.dtype), reduction="none")
+            return (weight * (self.settings.focal_gamma * log_error).exp() * entropy).mean(), logits.detach().sigmoid()
         loss = nn.functional.binary_cross_entropy_with_logits(margins, target.to(logits.dtype), weight)
         return loss, logits.detach().sigmoid()

@@ -19,7 +19,7 @@ from falldl.datasets.labelling.contents import FINISHED, MARKER, OUTPUTS
 from falldl.datasets.source import fingerprint
 from falldl.files.hints import Hints
 from falldl.files.sensor_file import SensorFile
-from falldl.loading import load_model
+from falldl.loading import at_threshold
 from falldl.reports.cohort import write_report
 from falldl.runtime.detection import Detection, Event, confirmed
 from falldl.runtime.model import ExportedModel, Scorer
@@ -45,9 +45,7 @@ class Detector:
     hints: Hints
 
     def load(self) -> Scorer:
-        model = load_model(self.model)
-        model.threshold = model.threshold if self.threshold is None else self.threshold
-        return model
+        return at_threshold(self.model, self.threshold)
 
 
 def run_cohort(

@@ -28,6 +28,9 @@ class Fit:
     tests: tuple[str, ...]
     positions: tuple[str, ...]
 
+    def training_key(self) -> None:
+        """No two share a training set."""
+
     def key(self, data_hashes: Mapping[str, str]) -> str:
         names = (*self.config.data.dataset, *self.tests)
         return digest([self.config.key(), self.tests, self.positions, [data_hashes[name] for name in names]])

@@ -11,7 +11,7 @@ from falldl.datasets.simulator import SIMULATED
 from falldl.metrics import UNKNOWN_SUBJECTS
 from falldl.studies.scorecard.plan import Fit, Scope, plan_scorecard
 from falldl.studies.scorecard.report import OUTPUTS, write_scorecard
-from falldl.studies.scorecard.streamed import Streamed, load_streamed, run_fit
+from falldl.studies.scorecard.streamed import Streamed, load_streamed, run_fits
 from falldl.studies.scorecard.tables import Card
 from falldl.studies.scorecard.thresholds import Thresholds
 from falldl.studies.store import run_missing
@@ -37,7 +37,7 @@ def scorecard(
         warn(f"skipped {reason}")
     hashes = {name: dataset.content_hash for name, dataset in (scope.datasets | scope.training_only).items()}
     with working_in(out, (MANIFEST,), OUTPUTS):
-        paths, counts = run_missing(run_fit, fits, hashes, out / MANIFEST, workers)
+        paths, counts = run_missing(run_fits, fits, hashes, out / MANIFEST, workers)
         cards = [Card(model, seeds, scope, scope.budget) for model, seeds in gather(fits, paths, scope).items()]
         cards = [card for card in cards if card.names]
         budgets = sorted({*CURVE_BUDGETS, scope.budget})

@@ -73,8 +73,11 @@ def load_streamed(path: Path) -> dict[str, Streamed]:
     }
 
 
-def run_fit(job: tuple[Fit, dict[str, str]]) -> Stored:
-    fit, data_hashes = job
+def run_fits(job: tuple[list[Fit], dict[str, str]]) -> list[Stored]:
+    return [run_fit(fit, job[1]) for fit in job[0]]
+
+
+def run_fit(fit: Fit, data_hashes: dict[str, str]) -> Stored:
     folds = Folds(fit.config)
     check_same_data(folds.data_hashes | {name: load_dataset(name).content_hash for name in fit.tests}, data_hashes)
     detector = fit_detector(fit.config, folds[0])

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from falldl.common.errors import FalldlError
 from falldl.common.files import write_csv
@@ -22,7 +23,10 @@ Namer = Callable[[Row], str]
 METRIC_NAMES = {"gmean": "G", "f1": "F1", "auc": "AUC"}
 
 
-def write_results(out: Path, stored: list[tuple[Cell, Path]], skipped: list[str], failed: list[Row]) -> dict[str, Any]:
+def write_results(
+    out: Path, stored: list[tuple[Cell, Path]], skipped: list[str], failed: list[Row]
+) -> tuple[Tables, list[Row], list[Row]]:
+    """Returns the tables of every cell, a row for each condition, and the conditions in pairs."""
     tables, chosen = Tables(), Tables()  # every cell; and each condition at its chosen settings
     for group in rivals(stored):
         finished = [(cell, outcome) for cell, path in group if (outcome := Outcome.load(path))]
@@ -49,7 +53,7 @@ def write_results(out: Path, stored: list[tuple[Cell, Path]], skipped: list[str]
     for name, rows in zip(TABLES, (tables.folds, tables.cells, best, tables.subjects, pairs)):
         write_csv(out / name, rows)
     page.write(out / "report.html")
-    return {"metric": tables.metric, "best": best, "summary": tables.cells}
+    return tables, best, pairs
 
 
 def namer(best: list[Row]) -> Namer:
@@ -97,14 +101,18 @@ def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[
     return pairs
 
 
-def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path) -> None:
-    title = METRIC_NAMES[metric]
+def heat_map(best: list[Row], metric: str) -> Figure:
+    title, name = METRIC_NAMES[metric], namer(best)
     if any(row["train"] != row["test"] for row in best):
         title += ", by training set"
-    heat = comparisons.heat_map({(name(row), test_set(row)): row[metric] for row in best}, title)
+    return comparisons.heat_map({(name(row), test_set(row)): row[metric] for row in best}, title)
+
+
+def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path) -> None:
+    heat = heat_map(best, metric)
     plots.save(heat, out / "heat_map.png")
     page.section("Scores", "Means over seeds. A star marks a paper's protocol. Intervals are for new people.")
-    page.figure(heat, f"Heat map of {title}")
+    page.figure(heat, f"Heat map of {heat.axes[0].get_title()}")
     rest = ("f1", "auc", "settings") if any(row["settings"] for row in best) else ("f1", "auc")
     page.table(
         [

@@ -7,13 +7,15 @@ from typing import Any
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.common.files import working_in
+from falldl.common.results import Table
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import load_dataset
-from falldl.studies.cell import run_cell
+from falldl.studies.cell import run_together
 from falldl.studies.plan import Cell, plan
 from falldl.studies.store import run_missing
 from falldl.studies.study.choice import check_choices
 from falldl.studies.study.report import OUTPUTS, write_results
+from falldl.studies.study.result import StudyResult
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
 from falldl.training.splitting.registry import SHARING_PEOPLE
@@ -24,8 +26,24 @@ MIN_TRIALS = 10  # of each class
 RATE_SLACK = 1.05  # a sensor that runs a little slow still counts as its nominal rate
 
 
-def study(config: Recipe, out: Path, overrides: Mapping[str, Any], workers: Workers) -> dict[str, Any]:
-    planned = plan(load_recipe(config), overrides)
+def study(
+    config: Recipe,
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> StudyResult:
+    """Run a config's grid of datasets, windows, models and seeds. The same call goes on after a stop.
+
+    Args:
+        config: A YAML file, the name of a shipped recipe, or the same sections as a mapping.
+        out: The study's folder.
+        overrides: Values by dotted key, such as `{"study.grid.seed_everything": [0, 1, 2]}`.
+        jobs: Local processes, of one thread each.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+    """
+    workers, planned = Workers(jobs, scheduler), plan(load_recipe(config), overrides or {})
     names = dict.fromkeys(name for cell in planned for name in dataset_names(cell.config))
     opened = {name: load_dataset(name) for name in at_hand(list(names))}
     cells, skipped = runnable(planned, opened)
@@ -74,14 +92,20 @@ def subjects_of_trials(dataset: Dataset, positions: list[str], is_fall: bool) ->
 
 
 def run_cells(
-    cells: list[Cell], datasets: Iterable[Dataset], skipped: list[str], out: Path, workers: Workers
-) -> dict[str, Any]:
+    cells: list[Cell], datasets: Iterable[Dataset], skipped: list[str], folder: str | Path, workers: Workers
+) -> StudyResult:
     if not cells:
         raise FalldlError(f"The study has nothing to run. Skipped: {'; '.join(skipped) or 'nothing'}.")
     for reason in skipped:
         warn(f"skipped {reason}")
     check_choices(cells)
+    out = Path(folder).expanduser()
     hashes = {dataset.name: dataset.content_hash for dataset in datasets}
     with working_in(out, (MANIFEST,), OUTPUTS):
-        paths, counts = run_missing(run_cell, cells, hashes, out / MANIFEST, workers)
-        return counts | {"skipped": skipped} | write_results(out, list(zip(cells, paths)), skipped, counts["failed"])
+        paths, counts = run_missing(run_together, cells, hashes, out / MANIFEST, workers)
+        stored = list(zip(cells, paths))
+        tables, best, pairs = write_results(out, stored, skipped, counts["failed"])
+    result = StudyResult(counts, skipped=skipped, metric=tables.metric, best=best, summary=tables.cells)
+    result.folds, result.subjects, result.comparisons = map(Table, (tables.folds, tables.subjects, pairs))
+    result.stored = [(cell, path.absolute()) for cell, path in stored]
+    return result

@@ -118,11 +118,13 @@ def over_seeds(rows: list[Row]) -> Row:
 
 
 def identify(cell: Cell, outcome: Outcome, test: str, position: str) -> Row:
+    return {"model": "", "train": "", "test": test, "position": position} | labels_of(cell, outcome)
+
+
+def labels_of(cell: Cell, outcome: Outcome) -> Row:
     return {
         "model": cell.model,
         "train": "+".join(cell.config.data.dataset),
-        "test": test,
-        "position": position,
         "protocol": cell.protocol,
         "variant": cell.conditions,
         "settings": outcome.about.get("settings", cell.settings),

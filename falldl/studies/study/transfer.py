@@ -12,6 +12,7 @@ from falldl.common.settings import as_names
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.prepare import load_dataset
 from falldl.studies.plan import Cell, default_protocol, plan
+from falldl.studies.study.result import StudyResult
 from falldl.studies.study.study import run_cells
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
@@ -21,26 +22,36 @@ SHARED = {"data.split": "subject_kfold", "data.leaks": [], "data.support": []}
 
 
 def transfer(
-    config: Recipe, names: Sequence[str], out: Path, overrides: Mapping[str, Any], workers: Workers
-) -> dict[str, Any]:
-    """Test on each dataset after training on itself (by subject folds), on each other one, and on all others."""
+    config: Recipe,
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    datasets: Sequence[str] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> StudyResult:
+    """Test on each dataset after training on itself (by subject folds), on each other one, and on all others.
+
+    `datasets` replaces the config's. The other arguments are those of `study`.
+    """
+    workers, overrides = Workers(jobs, scheduler), overrides or {}
     recipe = override(load_recipe(config), {"study.protocols": {}})
-    listed = as_names(names or plan(recipe, overrides)[0].config.data.dataset)
-    names = listed if names else at_hand(listed)
+    listed = as_names(datasets or plan(recipe, overrides)[0].config.data.dataset)
+    names = listed if datasets else at_hand(listed)
     skipped = [f"{name}: not prepared (falldl prepare {name} SOURCE)" for name in listed if name not in names]
     if len(names) < 2:
         raise FalldlError("transfer needs two or more different datasets that are prepared: --datasets A B")
-    datasets, cells = [load_dataset(name) for name in names], []
+    opened, cells = [load_dataset(name) for name in names], []
     for cell in plan(recipe, {**overrides, "data.dataset": names}):
-        worn = positions_of_each(cell.config.data.position, datasets)
-        trainable = [dataset.name for dataset in datasets if has_both_classes(dataset, worn[dataset.name])]
+        worn = positions_of_each(cell.config.data.position, opened)
+        trainable = [dataset.name for dataset in opened if has_both_classes(dataset, worn[dataset.name])]
         skipped += [f"training on {name}: it lacks falls or ADLs" for name in names if name not in trainable]
-        rate = cell.config.data.rate_hz or native_rate(datasets, united(worn, names))
+        rate = cell.config.data.rate_hz or native_rate(opened, united(worn, names))
         cell = replace(cell, config=cell.config.changed(SHARED | {"data.rate_hz": rate}))
         for train, tests in pairings(names, trainable):
             by_position = [list(group) for _, group in groupby(sorted(tests, key=worn.__getitem__), worn.__getitem__)]
             cells += [pair(cell, train, test, worn) for test in by_position or [[]]]
-    return run_cells(cells, datasets, list(dict.fromkeys(skipped)), out, workers)
+    return run_cells(cells, opened, list(dict.fromkeys(skipped)), out, workers)
 
 
 def positions_of_each(wanted: Sequence[str], datasets: list[Dataset]) -> dict[str, list[str]]:

@@ -31,7 +31,7 @@ class Trials:
 
 
 def trial_numbers(predictions: np.recarray) -> np.ndarray:
-    """Stored predictions name no trial. But a fold that tests a person's falls tests them all, in the same order."""
+    """Older cells name no trial. But a fold that tests a person's falls tests them all, in the same order."""
     before: Counter[tuple] = Counter()
     numbers: dict[object, int] = {}
     found = []

@@ -13,7 +13,7 @@ from falldl.common.files import write_json
 from falldl.common.processes import Failure
 from falldl.studies.selection import Quality, choose
 from falldl.studies.tuning.scoring import Figures, score_config
-from falldl.studies.tuning.space import Tune
+from falldl.studies.tuning.section import Tune
 from falldl.studies.tuning.trial import Sweep
 from falldl.studies.workers import Workers
 from falldl.training.config import Config

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import optuna
+from matplotlib.figure import Figure
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
@@ -26,6 +27,8 @@ def range_in_words(spread: BaseDistribution) -> str:
 
 def trial_row(trial: FrozenTrial, sweep: Sweep) -> Row:
     known = {key: trial.user_attrs.get(key) for key in ("score", "loss", "macs", "bytes", "epochs", "error")}
+    is_pruned = trial.state == TrialState.PRUNED and trial.last_step is not None
+    known["pruned_at"] = trial.intermediate_values[trial.last_step or 0] if is_pruned else None
     return {"number": trial.number, "state": trial.state.name.lower()} | known | changes_of(trial.params, sweep.config)
 
 
@@ -69,7 +72,7 @@ def write_comparison(out: Path, sweeps: list[Row]) -> None:
     write_csv(out / "winners.csv", side_by_side(sweeps))
 
 
-def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[FrozenTrial], result: Row) -> None:
+def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[FrozenTrial], result: Row) -> list[Row]:
     rows, metric = same_columns([trial_row(trial, sweep) for trial in trials]), f"validation {sweep.tune.metric}"
     write_csv(out / "trials.csv", rows)
     summary = f"Trials were scored on {sweep.tune.folds} subject folds that hold none of the test subjects."
@@ -89,15 +92,8 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
     page.section("Finalists", "Each was run again with other seeds and folds. " + verdict(result))
     page.table(result["finalists"])
     complete = [row for row in rows if row["state"] == "complete"]
-    pruned = [
-        (t.number, t.intermediate_values[t.last_step])
-        for t in trials
-        if t.state == TrialState.PRUNED and t.last_step is not None
-    ]
-    history = {"complete": [(row["number"], row["score"]) for row in complete], "pruned, at its last score": pruned}
-    best_so_far = list(zip((row["number"] for row in complete), accumulate((row["score"] for row in complete), max)))
     page.section("History")
-    page.figure(comparisons.scatter(history, "trial", metric, log_x=False, steps=best_so_far), "Scores by trial")
+    page.figure(history(rows, sweep.tune.metric), "Scores by trial")
     if weights := importances(study, len(complete)):
         page.section("Importances", "The share of the variance among complete trials that each setting explains.")
         page.figure(comparisons.bars(weights, "importance"), "Importance of each setting")
@@ -117,6 +113,17 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
     page.section("Trials")
     page.table(rows)
     page.write(out / "report.html")
+    return rows
+
+
+def history(rows: list[Row], metric: str) -> Figure:
+    def points(key: str) -> list[tuple[int, float]]:
+        return [(row["number"], row[key]) for row in rows if row[key] is not None]
+
+    numbers, scores = zip(*points("score"))
+    groups = {"complete": points("score"), "pruned, at its last score": points("pruned_at")}
+    best_so_far = list(zip(numbers, accumulate(scores, max)))
+    return comparisons.scatter(groups, "trial", f"validation {metric}", log_x=False, steps=best_so_far)
 
 
 def importances(study: optuna.Study, complete: int) -> dict[str, float]:

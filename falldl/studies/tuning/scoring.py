@@ -9,7 +9,7 @@ from falldl import metrics
 from falldl.models.registry import MODELS
 from falldl.studies.plan import in_one_process
 from falldl.studies.selection import cross_validate, pooled_scores
-from falldl.studies.tuning.space import Tune
+from falldl.studies.tuning.section import Tune
 from falldl.training.config import Config
 from falldl.training.fitting.channels_last import ChannelsLast
 from falldl.training.fitting.trainer import FitOptions

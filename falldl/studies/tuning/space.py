@@ -1,21 +1,20 @@
-"""A config's `tune` section, and the search space that it leaves."""
+"""The search space: the defaults, and what a config's `tune` section lays over them."""
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any, Literal
+from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
-from pydantic import Field
 
 from falldl.common.errors import FalldlError
 from falldl.common.recipes import flatten
 from falldl.common.settings import Section
 from falldl.models.networks.network import Classifier
 from falldl.models.registry import MODELS
+from falldl.studies.tuning.section import NAME, Tune
 from falldl.training.config import Config
 
 Space = dict[str, BaseDistribution]
-NAME = "model.name"
 OF_ANOTHER_MODEL = re.compile(r"model\[(.+)\]\.(.+)")  # Optuna takes one distribution for a name, and models differ
 WINDOWS = {"data.half_width_s": [1.0, 1.5, 2.5], "data.rate_hz": [20.0, 25.0, 50.0]}
 TRAINING = {
@@ -31,7 +30,6 @@ TRAINING = {
     "trainer.patience": [None],
 }
 LENGTHS = (0.5, 1, 1.5)  # of the recipe's epochs
-SECTIONS = ("data", "model", "trainer", "trigger")
 # These decide who is tested, so trials that differed in them could not be compared.
 FIXED = (
     "dataset",
@@ -48,45 +46,10 @@ FIXED = (
 )
 
 
-class Tune(Section):
-    trials: int = Field(40, ge=1, le=100_000)
-    folds: int = Field(3, ge=2)
-    metric: Literal["gmean", "f1", "auc", "sensitivity"] = "gmean"
-    specificity: float = Field(0.99, gt=0, le=1)
-    cost: Literal["macs", "bytes"] | None = None
-    max_macs: int | None = Field(None, ge=1)
-    max_bytes: int | None = Field(None, ge=1)
-    prune: bool = True
-    sampler: Literal["tpe", "random"] = "tpe"
-    repeats: int = Field(2, ge=0, le=100)
-    space: dict[str, Any] = {}
-
-    @classmethod
-    def of(cls, config: Config) -> "Tune":
-        """Read the section. A config key may stand directly in it, or under `space`."""
-        searched = {key: value for key, value in config.tune.items() if key.partition(".")[0] in SECTIONS}
-        parsed = cls.parse({key: value for key, value in config.tune.items() if key not in searched}, "tune.")
-        space = dotted(parsed.space) | dotted(searched)
-        return parsed.model_copy(update={"space": {NAME if key == "model" else key: v for key, v in space.items()}})
-
-    @property
-    def budgets(self) -> dict[str, int]:
-        return {cost: limit for cost, limit in (("macs", self.max_macs), ("bytes", self.max_bytes)) if limit}
-
-
 class Range(Section):
     low: int | float
     high: int | float
     log: bool = False
-
-
-def dotted(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Flatten nested keys, but not the ranges at their ends."""
-    flat: dict[str, Any] = {}
-    for key, value in section.items():
-        nested = isinstance(value, dict) and not value.keys() & {"low", "high"}
-        flat |= dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
-    return flat
 
 
 def search_space(config: Config, tune: Tune, native_hz: float, pinned: Collection[str], begun: Space) -> Space:

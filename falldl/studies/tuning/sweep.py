@@ -1,7 +1,7 @@
 """Running a sweep to its number of trials, from wherever it stopped."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,23 +20,27 @@ from falldl.studies.plan import in_one_process
 from falldl.studies.tuning import report
 from falldl.studies.tuning.finals import FinalFits, choose_winner
 from falldl.studies.tuning.scoring import on_everyone
-from falldl.studies.tuning.space import Tune, changes_of, search_space
+from falldl.studies.tuning.section import Tune
+from falldl.studies.tuning.space import changes_of, search_space
 from falldl.studies.tuning.trial import Sweep, run_trial
 from falldl.studies.tuning.warm_start import first_trials
 from falldl.studies.workers import Workers
 from falldl.training.config import Config
 from falldl.training.fitting.assembly import Experiment, fit_detector
 from falldl.training.splitting.folds import Folds
-from falldl.training.splitting.sources import native_rate, open_datasets
+from falldl.training.splitting.sources import native_rate
 
 FORMAT_VERSION = 1
 MANIFEST, JOURNAL = "sweep.json", "journal.log"
 
 
-def tune(
+def run_sweep(
     config: Config, out: Path, workers: Workers, storage: str | None = None, pinned: Collection[str] = ()
-) -> dict[str, Any]:
-    """`pinned` keys were given on the command line, and are searched only if the `tune` section says so."""
+) -> tuple[dict[str, Any], list[report.Row]]:
+    """Give what sweep.json holds, and a row for each trial.
+
+    `pinned` keys were given as overrides, and are searched only if the `tune` section says so.
+    """
     config = config.changed({"data.split": "subject", "data.leaks": []})
     settings, folds = Tune.of(config), Folds(config)
     if not has_both_classes(folds[0].train.is_fall):
@@ -70,21 +74,7 @@ def tune(
         close_running(study)
         result = conclude(sweep, study, out, FinalFits(out / MANIFEST, earlier, workers))
         write_json(out / MANIFEST, {"format_version": FORMAT_VERSION} | result)
-        report.write_sweep(out, sweep, study, counted(study), result)
-    return result
-
-
-def tune_each(
-    config: Config, names: Sequence[str], out: Path, workers: Workers, storage: str | None, pinned: Collection[str] = ()
-) -> dict[str, Any]:
-    configs = [config.changed({"data.dataset": name}) for name in names]
-    for one in configs:
-        open_datasets(one)  # a missing one fails now, not after the other sweeps
-    with working_in(out, ("sweeps.json",), ("winners.csv", "report.html")):
-        write_json(out / "sweeps.json", {"format_version": FORMAT_VERSION, "datasets": list(names)})
-        sweeps = [tune(one, out / "+".join(one.data.dataset), workers, storage, pinned) for one in configs]
-        report.write_comparison(out, sweeps)
-    return {"out": str(out), "sweeps": sweeps}
+        return result, report.write_sweep(out, sweep, study, counted(study), result)
 
 
 def storage_of(url: str | None, out: Path) -> str:

@@ -11,7 +11,8 @@ from falldl.common.errors import FalldlError, first_line
 from falldl.studies.store import check_same_data
 from falldl.studies.tuning.costs import costs_of
 from falldl.studies.tuning.scoring import Figures, score_config
-from falldl.studies.tuning.space import Space, Tune, changes_of, fixed_params, values_of
+from falldl.studies.tuning.section import Tune
+from falldl.studies.tuning.space import Space, changes_of, fixed_params, values_of
 from falldl.training.config import Config
 from falldl.training.splitting.sources import open_datasets
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from optuna.distributions import CategoricalDistribution
 
-from falldl.studies.tuning.space import NAME, WINDOWS, Space, Tune, name_in_space, values_of, variants
+from falldl.studies.tuning.section import NAME, Tune
+from falldl.studies.tuning.space import WINDOWS, Space, name_in_space, values_of, variants
 from falldl.training.config import Config, load_config
 
 SHIPPED = ("fallalld_cnn.yaml", "sisfall_cnn.yaml", "sisfall_cnn2.yaml", "portable.yaml", "sisfall_autoencoder.yaml")

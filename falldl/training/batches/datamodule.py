@@ -32,6 +32,7 @@ class DataModule(TrainingData):
         self.fall_share = float(np.average(train.is_fall, weights=self.chances))
         self.origin, self.objective = {}, None
         self.first_epoch = 0  # of a resumed fit, whose workers ask for batches before Lightning has counted on
+        self.repeats_epoch = False  # Lightning's own `overfit_batches` would swap the sampler for one of single windows
 
     @property
     def epoch_size(self) -> int:
@@ -133,7 +134,7 @@ class EpochBatches(DistributedSampler):
     def __iter__(self) -> Iterator[Tensor]:
         module, (rank, processes) = self.module, self.module.shard
         trainer = module.trainer
-        epoch = max(module.first_epoch, trainer.current_epoch if trainer else 0)
+        epoch = 0 if module.repeats_epoch else max(module.first_epoch, trainer.current_epoch if trainer else 0)
         order = module.order(self.size, epoch, trainer.lightning_module if trainer and epoch else None)
         # Near-equal batches: a last one of a single window would break batch normalisation.
         yield from torch.from_numpy(order[rank::processes]).tensor_split(len(self))

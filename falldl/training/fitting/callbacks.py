@@ -38,6 +38,7 @@ class History(Callback):
         self.patience, self.checkpoint, self.origin = patience or math.inf, checkpoint, origin
         self.epochs: list[dict[str, float]] = []
         self.best_weights: dict[str, Tensor] = {}
+        self.validated_weights: dict[str, Tensor] = {}  # of the epoch's last validation, which may be before its end
 
     def epochs_since_best(self, trainer: Trainer) -> int:
         steps_each = math.ceil(trainer.num_training_batches / trainer.accumulate_grad_batches)
@@ -55,13 +56,17 @@ class History(Callback):
         if 0 < trainer.max_steps <= trainer.global_step:
             trainer.should_stop = True  # which has the unfinished epoch validated like any other
 
+    def on_validation_end(self, trainer: Trainer, network: Any) -> None:
+        self.validated_weights = {name: value.detach().cpu().clone() for name, value in network.state_dict().items()}
+
     def on_train_epoch_end(self, trainer: Trainer, network: Any) -> None:
-        if not (summary := network.epoch_summary()):
+        summary = network.epoch_summary()
+        if not summary:
             return
         self.epochs.append({"epoch": trainer.current_epoch + 1} | summary)
         since_best = self.epochs_since_best(trainer)
         if not since_best:
-            self.best_weights = {name: value.detach().cpu().clone() for name, value in network.state_dict().items()}
+            self.best_weights = self.validated_weights if "val_loss" in summary else {}
         trainer.should_stop |= since_best >= self.patience
         if self.checkpoint:
             trainer.save_checkpoint(self.checkpoint, weights_only=False)

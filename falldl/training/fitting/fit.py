@@ -28,7 +28,7 @@ def fit(
     *,
     overwrite: bool = False,
     ckpt_path: str | Path | None = None,
-    init: str | Path | None = None,
+    init: str | Path | Run | None = None,
     logger: Loggers = None,
     callbacks: Callback | Iterable[Callback] | None = None,
 ) -> Run:
@@ -48,7 +48,7 @@ def fit(
     settings, path = load_config(config, overrides), Path(out).expanduser()
     check_arguments(settings, ckpt_path, init, callbacks)
     settings = settings.changed({"init": init}) if init else settings
-    loggers = make_loggers(settings.trainer.logger, logger, path)
+    loggers = make_loggers(settings.trainer, logger, path)
     own_callbacks = [callbacks] if isinstance(callbacks, Callback) else list(callbacks or ())
 
     experiment, started = Experiment(settings), time.monotonic()
@@ -87,5 +87,7 @@ def announce(experiment: Experiment) -> None:
         note(f"Supported by {', '.join(folds.support)}." if folds.support else "No supporting dataset is at hand.")
     if experiment.why_from_scratch:
         note(f"Training from scratch, since {experiment.why_from_scratch}.")
+    if config.trainer.limit_test_batches is not None:
+        note("trainer.limit_test_batches has no effect: the test windows are always scored whole.")
     if len(folds) > 1:
         note(f"This is the first of {len(folds)} folds; `falldl study` runs them all.")

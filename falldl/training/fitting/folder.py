@@ -14,6 +14,7 @@ from falldl.runtime.provenance import Ancestor
 from falldl.training.fitting.assembly import Experiment
 from falldl.training.fitting.checkpoints import check_origin, epochs_in, origin_of, read_checkpoint
 from falldl.training.fitting.report import write_report
+from falldl.training.fitting.results import DEV_RUN
 from falldl.training.runs.run import MANIFEST, UNFINISHED, Run, write_model
 from falldl.training.splitting.folds import Fold
 
@@ -23,12 +24,18 @@ OUTPUTS = ("config.yaml", "weights.npz", "split.json", "metrics.json", *TABLES, 
 UNKNOWN_SPLIT = "it went on from a checkpoint whose split is unknown, and which may have seen the test subjects"
 
 
+def holds_a_dev_run(path: Path) -> bool:
+    manifest = read_json(path / MANIFEST) if (path / MANIFEST).exists() else {}
+    return DEV_RUN in manifest.get("provenance", {}).get("caveats", [])
+
+
 class RunFolder:
     """Refuses what would cost an earlier run, and finds the checkpoint to go on from."""
 
     def __init__(self, path: Path, experiment: Experiment, overwrite: bool, ckpt_path: Path | None) -> None:
         self.path, self.checkpoint, self.given = path, path / CHECKPOINT, ckpt_path
-        self.may_replace = overwrite or (ckpt_path is not None and ckpt_path.resolve().parent == path.resolve())
+        goes_on_here = ckpt_path is not None and ckpt_path.resolve().parent == path.resolve()
+        self.may_replace = overwrite or goes_on_here or holds_a_dev_run(path)
         if (path / MANIFEST).exists() and not self.may_replace:
             raise FalldlError(f"{path} already holds a run. Choose another --out, or pass --overwrite.")
         folds, pretrained = experiment.folds, experiment.pretrained
@@ -49,7 +56,7 @@ class RunFolder:
     def ancestor_in(self, path: Path, max_epochs: int) -> Ancestor:
         """Check that a checkpoint is of this fit, and give what its first weights had seen."""
         checkpoint = read_checkpoint(path)
-        if epochs_in(checkpoint) > max_epochs:
+        if epochs_in(checkpoint) > max_epochs > 0:
             raise FalldlError(f"{path} has run {epochs_in(checkpoint)} epochs already. Raise trainer.max_epochs.")
         if stored := origin_of(path, checkpoint):
             check_origin(path, stored, self.origin)

@@ -19,6 +19,7 @@ from falldl.training.runs.run import provenance_of
 
 CHANCE = 0.6  # a mean of sensitivity and specificity that guessing can reach
 MOST_CHECKED = 2000
+DEV_RUN = "this is a fast_dev_run, which only shows that the config runs; the next fit replaces it"
 
 
 def evaluate_fit(
@@ -26,7 +27,8 @@ def evaluate_fit(
 ) -> tuple[dict[str, Any], Provenance]:
     """Give what metrics.json holds, and the model's provenance."""
     provenance = provenance_of(experiment.folds, experiment.fold, detector, [ancestor])
-    untrained = untrained_caveats(detector, experiment.fold.train)
+    is_a_try = experiment.config.trainer.fast_dev_run and detector.history
+    untrained = [DEV_RUN] if is_a_try else untrained_caveats(detector, experiment.fold.train)
     for caveat in untrained:
         warn(caveat)
     caveats = experiment.scratch_caveats + provenance.caveats + untrained

@@ -1,14 +1,17 @@
 """Lightning's Trainer, as the `trainer` section asks for it."""
 
 import logging
+import math
 import os
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.loggers import Logger
@@ -18,10 +21,19 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from falldl.common.console import progress
 from falldl.common.errors import FalldlError, first_line
 from falldl.models.networks.network import Network
-from falldl.training.batches.datamodule import DataModule
+from falldl.training.batches.datamodule import VALIDATION_BATCH, DataModule
 from falldl.training.config import Config
 from falldl.training.fitting.callbacks import Averaging, History, SeedEachEpoch, ShowProgress
 from falldl.training.fitting.checkpoints import SafeCheckpoints, check_belongs, epochs_in, read_checkpoint
+from falldl.training.fitting.logs import make_callback
+from falldl.training.trainer_keys import AVERAGING, Training
+
+LOG_LEVELS = {
+    "pytorch_lightning": logging.ERROR,
+    "lightning_fabric": logging.ERROR,
+    "pytorch_lightning.callbacks": logging.INFO,  # these two speak only when a config asks them to
+    "pytorch_lightning.profilers": logging.INFO,
+}
 
 
 @dataclass(frozen=True)
@@ -43,15 +55,18 @@ class FitOptions:
 
 
 def train_network(network: Network, data: DataModule, config: Config, options: FitOptions) -> None:
-    settings = config.trainer
+    settings = config.trainer if options.checkpoint else config.trainer.unwatched()
     if options.resume:
         checkpoint = read_checkpoint(options.resume)
         check_belongs(options.resume, checkpoint, network)
         data.first_epoch = epochs_in(checkpoint)
-    history = History(settings.patience, options.checkpoint, options.origin)
-    with progress("Epoch", settings.max_epochs - data.first_epoch, options.shows_progress) as advance, as_guest():
+    data.repeats_epoch = bool(settings.overfit_batches)
+    saves = settings.enable_checkpointing is not False and not settings.fast_dev_run
+    history = History(settings.patience, options.checkpoint if saves else None, options.origin)
+    epochs = settings.max_epochs - data.first_epoch if settings.max_epochs > 0 else None
+    with progress("Epoch", epochs, options.shows_progress) as advance, as_guest():
         callbacks = [SeedEachEpoch(config.seed_everything), history, ShowProgress(advance), *options.callbacks]
-        trainer = make_trainer(config, data, options, callbacks)
+        trainer = make_trainer(settings, data, options, callbacks)
         try:
             trainer.fit(network, data, ckpt_path=options.resume, weights_only=True)
         except SystemExit:
@@ -59,38 +74,42 @@ def train_network(network: Network, data: DataModule, config: Config, options: F
                 raise KeyboardInterrupt from None
             raise
     network.kept_epoch = len(network.history)
-    if history.best_weights and settings.keep == "best" and len(data.validation):
+    keeps_best = settings.keep == "best" and not settings.has_callback(AVERAGING)
+    if keeps_best and history.best_weights and len(data.validation):
         network.kept_epoch -= history.epochs_since_best(trainer)
         network.load_state_dict(history.best_weights)
 
 
-def make_trainer(config: Config, data: DataModule, options: FitOptions, callbacks: list[Callback]) -> Trainer:
-    callbacks = [*callbacks, *([Averaging()] if config.trainer.keep == "average" else [])]
+def make_trainer(settings: Training, data: DataModule, options: FitOptions, callbacks: list[Callback]) -> Trainer:
+    callbacks = [*callbacks, *map(make_callback, settings.callbacks)]
+    callbacks += [Averaging()] if settings.keep == "average" else []
     # A lone process must not take a batch system's variables for those of a distributed fit.
-    environment = [] if config.trainer.is_distributed else [LightningEnvironment()]
-    try:
-        return Trainer(
-            **config.trainer.for_lightning(),
-            limit_train_batches=whole_batches(config, data),
-            callbacks=callbacks,
-            plugins=[SafeCheckpoints(), *environment],
-            limit_val_batches=None if len(data.validation) else 0,
-            num_sanity_val_steps=0,
-            logger=options.loggers or False,
-            default_root_dir=options.checkpoint.parent if options.checkpoint else None,
-            enable_checkpointing=any(isinstance(callback, Checkpoint) for callback in callbacks),
-            enable_progress_bar=any(isinstance(callback, ProgressBar) for callback in callbacks),
-            enable_model_summary=False,
-        )
-    except (MisconfigurationException, ValueError) as error:
-        raise FalldlError(f"The trainer section cannot be used here: {first_line(error)}") from error
+    environment = [] if settings.is_distributed else [LightningEnvironment()]
+    arguments = settings.model_dump(exclude={"patience", "keep", "overfit_batches"}, exclude_none=True)
+    arguments |= {
+        "callbacks": callbacks,
+        "plugins": [SafeCheckpoints(), *environment],
+        "logger": options.loggers or False,
+        "check_val_every_n_epoch": settings.check_val_every_n_epoch,  # whose None has a meaning
+        "default_root_dir": settings.default_root_dir or (options.checkpoint and options.checkpoint.parent),
+        "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
+        "enable_progress_bar": any(isinstance(callback, ProgressBar) for callback in callbacks),
+    }
+    return Trainer(**arguments | batch_limits(settings, data))
 
 
-def whole_batches(config: Config, data: DataModule) -> int | float | None:
+def batch_limits(settings: Training, data: DataModule) -> dict[str, Any]:
+    processes = settings.num_nodes * (settings.devices if isinstance(settings.devices, int) else 1)
+    training = round(data.epoch_size / data.data.batch_size / processes)
+    validation = math.ceil(len(data.validation) / VALIDATION_BATCH / processes)
+    return {
+        "limit_train_batches": at_least_one(settings.overfit_batches or settings.limit_train_batches, training),
+        "limit_val_batches": at_least_one(settings.limit_val_batches, validation) if validation else 0,
+    }
+
+
+def at_least_one(limit: int | float | None, batches: int) -> int | float | None:
     """Raise a share of the batches that rounds to none, which Lightning refuses, to one batch."""
-    limit, devices = config.trainer.limit_train_batches, config.trainer.devices
-    processes = config.trainer.num_nodes * (devices if isinstance(devices, int) else 1)
-    batches = round(data.epoch_size / config.data.batch_size / processes)
     return 1 if isinstance(limit, float) and limit * batches < 1 else limit
 
 
@@ -102,9 +121,24 @@ def is_main_process(config: Config) -> bool:
 
 @contextmanager
 def as_guest() -> Iterator[None]:
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    with warnings.catch_warnings():
+    """Quieten Lightning, put its refusals in our words, and leave the user's process as it was."""
+    with ExitStack() as undo:
+        for name, level in LOG_LEVELS.items():
+            undo.callback(logging.getLogger(name).setLevel, logging.getLogger(name).level)
+            logging.getLogger(name).setLevel(level)
+        undo.callback(
+            torch.use_deterministic_algorithms,
+            torch.are_deterministic_algorithms_enabled(),
+            warn_only=torch.is_deterministic_algorithms_warn_only_enabled(),
+        )
+        undo.callback(setattr, torch.backends.cudnn, "benchmark", torch.backends.cudnn.benchmark)
+        undo.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
         warnings.filterwarnings("ignore", category=FutureWarning)
-        yield
+        try:
+            yield
+        except (MisconfigurationException, ValueError, RuntimeError, TypeError) as error:
+            raised_in = traceback.extract_tb(error.__traceback__)[-1].filename
+            if {"pytorch_lightning", "lightning_fabric"}.isdisjoint(Path(raised_in).parts):
+                raise
+            raise FalldlError(f"The trainer section cannot be used here: {first_line(error)}") from error

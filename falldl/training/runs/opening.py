@@ -1,15 +1,17 @@
 """Opening a run: its folder, or a network or a checkpoint that a Trainer of the user's own has made."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from falldl.common.errors import FalldlError, first_line
+from falldl.common.results import Table
 from falldl.models.networks.network import Network
 from falldl.models.registry import MODELS
+from falldl.runtime.model import predictions
 from falldl.runtime.provenance import Ancestor
 from falldl.training.config import Config
 from falldl.training.runs.run import Run, provenance_of, read_run
@@ -19,11 +21,13 @@ from falldl.training.thresholds import set_threshold
 UNKNOWN_DATA = "it was not trained on WindowDataModule.from_config alone, so it may have seen the test subjects"
 
 
-def open_run(model: str | Path | Network) -> Run:
+def open_run(model: str | Path | Network | Run) -> Run:
+    if isinstance(model, Run):  # a copy, since the caller may set its threshold
+        return replace(model, detector=copy.deepcopy(model.detector))
     if not isinstance(model, str | Path):
         return as_run(model)
     path = Path(model).expanduser()
-    return read_run(path) if path.is_dir() else as_run(load_network(path), path)
+    return as_run(load_network(path), path) if path.suffix == ".ckpt" and not path.is_dir() else read_run(path)
 
 
 def load_network(path: Path) -> Network:
@@ -39,11 +43,19 @@ def load_network(path: Path) -> Network:
     return kind.load_from_checkpoint(path, map_location="cpu", weights_only=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class OwnRun(Run):
     """A run without a folder."""
 
     trained_fold: Fold
+
+    @property
+    def predictions(self) -> Table:
+        return predictions(self.detector, self.trained_fold.test)
+
+    @property
+    def history(self) -> Table:
+        return Table()
 
     def fold(self) -> Fold:
         return self.trained_fold

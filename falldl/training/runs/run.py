@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,17 +13,22 @@ from falldl.common.console import warn
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import check_format, read_json, write_arrays, write_json, write_text
 from falldl.common.recipes import to_yaml
+from falldl.common.results import Table, lines, notes
 from falldl.common.version import __version__
 from falldl.datasets.source import check_expansion
+from falldl.metrics import HEADLINE
 from falldl.models.detector import Detector
 from falldl.models.registry import build
 from falldl.runtime.everyday import candidates_per_hour
-from falldl.runtime.model import alike_positions
+from falldl.runtime.model import alike_positions, plot_predictions
 from falldl.runtime.provenance import Ancestor, Provenance, united
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config, load_config
 from falldl.training.splitting.folds import Fold, Folds
 from falldl.training.splitting.registry import KNOWING_THE_WEARER, SHARING_PEOPLE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"  # written last: a folder that has it is whole
@@ -31,9 +36,11 @@ UNFINISHED = "unfinished.json"
 PARTS = ("train", "validation", "test")
 DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, zipfile.BadZipFile)
 LIBRARIES = ("torch", "pytorch-lightning", "numpy", "scikit-learn")
+PREDICTED = {"is_fall": int, "score": float, "alarm": int}
+COUNTED = ("epoch", "val_windows")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Run:
     """A finished fit.
 
@@ -48,6 +55,36 @@ class Run:
     metrics: dict[str, Any]
     config: Config
     provenance: Provenance
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        title = f"{self.config.model['name']} on {' + '.join(self.config.data.dataset)}, in {self.path}"
+        scores = Table({"": part} | self.metrics[part] for part in PARTS if self.metrics.get(part))
+        return lines(title, scores.only("", *HEADLINE), *notes(self.provenance.caveats))
+
+    @property
+    def predictions(self) -> Table:
+        """A row for each test trial: who did what, `is_fall`, `score` and `alarm`."""
+        return Table.read(self.path / "predictions.csv", lambda column: PREDICTED.get(column, str))
+
+    @property
+    def history(self) -> Table:
+        """A row for each epoch of a network."""
+        return Table.read(self.path / "history.csv", lambda column: int if column in COUNTED else float)
+
+    def plot(self) -> "Figure":
+        """Draw the confusion matrix and the ROC curve of the test trials."""
+        return plot_predictions(self.predictions, self.detector.threshold)
+
+    def plot_history(self) -> "Figure":
+        """Draw the loss and the validation G by epoch."""
+        from falldl.reports import plots
+
+        if not self.history:
+            raise FalldlError(f"{self.config.model['name']} is fitted in one go, so it has no history. Use plot().")
+        return plots.learning_curves([{k: v for k, v in row.items() if v is not None} for row in self.history])
 
     def fold(self) -> Fold:
         """Cut the windows of the split that it was fitted on, by the names of its trials."""

@@ -1,7 +1,7 @@
 """The datasets that a config names: opening them, their common rate, and their windows."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from falldl.datasets.cues import safe_rate
 from falldl.datasets.prepare import is_available, known_names, load_dataset
 from falldl.datasets.recording import Recording
 from falldl.datasets.windows import Extras, Windows, cut_windows, trial_name
+from falldl.models.memo import Memo
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config
+
+CUT = Memo(max_bytes=1 << 30)
 
 
 def open_datasets(config: Config) -> dict[str, Dataset]:
@@ -50,12 +53,15 @@ def trial_rates(datasets: Sequence[Dataset], positions: Sequence[str]) -> Iterat
                 yield is_fall, np.array([entry["rate_hz"] for entry in entries])
 
 
-@lru_cache(maxsize=48)
 def cached_windows(
     dataset: Dataset, positions: tuple[str, ...], spec: WindowSpec, trigger: Trigger, extras: Extras
 ) -> Windows:
     """Cut a dataset once per spec, however many folds, cells or trials ask for it."""
-    return cut_windows(dataset.recordings(positions), spec, trigger, extras)
+    return CUT.call(cut_dataset, dataset, positions, spec, trigger, extras)
+
+
+def cut_dataset(dataset: Dataset, positions: tuple[str, ...], *how: Any) -> Windows:
+    return cut_windows(dataset.recordings(positions), *how)
 
 
 def recordings_of(windows: Windows) -> Iterator[Recording]:
