@@ -48,7 +48,8 @@ def quick(data, tmp_path, monkeypatch):
     short |= {"data.drawn_windows": 256}
     for module in (study, transfer):
         monkeypatch.setattr(module, "plan", lambda *given: one_of_each(plan(*given)))
-    monkeypatch.setattr(transfer, "at_hand", lambda names: names[:2])
+    # Three datasets give every kind of pairing: its own folds, one on another, and the others pooled.
+    monkeypatch.setattr(transfer, "at_hand", lambda names: names[:3])
     plan_fits = scorecard.plan_scorecard
     monkeypatch.setattr(scorecard, "plan_scorecard", lambda *given: first_of_each_model(*plan_fits(*given)))
     monkeypatch.chdir(tmp_path)

@@ -42,7 +42,7 @@ class Section(BaseModel):
 
 
 def explain(section: type[BaseModel], error: ValidationError, prefix: str) -> FalldlError:
-    problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    problem = min(error.errors(), key=lambda item: (item["type"] != "extra_forbidden", -len(item["loc"])))
     keys: list[str] = []
     for part in map(str, problem["loc"]):
         if not part.isidentifier() and part != str(problem["loc"][-1]):  # a place in a list, or one of several types

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from falldl import FalldlError
@@ -65,3 +68,37 @@ def test_overrides_and_shipped_names(cli, tmp_path, monkeypatch):
     assert (printed["model"]["name"], printed["model"]["k"], printed["data"]["augment"]["gain"]) == ("knn", 3, 0.1)
     assert "Did you mean sisfall_cnn.yaml" in cli("fit", "--config", "sisfal_cnn.yaml", code=2)
     assert "--section.key VALUE" in cli("fit", "--config", "sisfall_cnn.yaml", "stray", code=2)
+
+
+def test_a_config_extends_a_file_beside_it_or_a_shipped_recipe(tmp_path):
+    write(tmp_path / "base.yaml", "extends: sisfall_cnn\ndata: {augment: {gain: 0.3}}\nmodel: {width: 4}")
+    own = load_config(write(tmp_path / "sub/own.yaml", "extends: ..\\base.yaml\ndata: {dataset: umafall}"))
+    changes = {"data.dataset": "umafall", "data.augment.gain": 0.3, "model.width": 4}
+    assert own == load_config("sisfall_cnn.yaml", changes)
+    other_model = load_config({"extends": str(tmp_path / "base.yaml"), "model": {"name": "forest"}})
+    assert other_model == load_config(tmp_path / "base.yaml", {"model": "forest"})
+
+
+def test_a_circle_of_extends_and_a_missing_parent_are_refused(tmp_path):
+    write(tmp_path / "b.yaml", "extends: a.yaml")
+    with pytest.raises(FalldlError, match=r"a\.yaml extends itself, by way of b\.yaml"):
+        load_config(write(tmp_path / "a.yaml", "extends: b.yaml"))
+    with pytest.raises(FalldlError, match=r"extends gone\.yaml, which is not there"):
+        load_config(write(tmp_path / "c.yaml", "extends: gone.yaml"))
+
+
+def test_a_mistyped_key_is_refused_before_torch_is_imported():
+    commands = [
+        ["fit", "--trainer.max_epoch", "1"],
+        ["fit", "--data.folds", "x"],
+        ["tune", "--tune.trails", "3"],
+        ["study", "--study.gird.x", "1"],
+        ["transfer", "--data.augment.rotate", "1"],
+        ["scorecard", "--trigger.peak", "1"],
+    ]
+    program = (
+        "import sys; from falldl.cli import main\n"
+        f"print([main([*words, '-c', 'sisfall_cnn.yaml']) for words in {commands}], 'torch' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.strip() == "[2, 2, 2, 2, 2, 2] False" and done.stderr.count("Did you mean") == 5

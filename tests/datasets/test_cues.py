@@ -49,8 +49,8 @@ def test_a_telling_rate_is_not_the_default_nor_searched_and_is_noted_if_asked_fo
     assert (default.spec.rate_hz, default.caveats) == (40, []) and "recorded below 50 Hz" in asked.caveats[0]
     recipe = write(tmp_path / "a.yaml", "data: {dataset: tiny}\nmodel: {name: nearest}\ntune: {folds: 2, prune: false}")
     cli("tune", "--config", recipe, "--trials", 8, "--out", tmp_path / "sweep")
-    rates = {float(row["data.rate_hz"]) for row in read_csv(tmp_path / "sweep/trials.csv")}
-    assert len(rates) > 1 and max(rates) == 40
+    assert {float(row["data.rate_hz"]) for row in read_csv(tmp_path / "sweep/trials.csv")} <= {20, 25, 40}
+    assert "[20.0, 25.0, 40.0]" in (tmp_path / "sweep/report.html").read_text()  # the space, whichever were drawn
 
 
 def test_clipping_is_noted(data):

@@ -22,7 +22,11 @@ COUNTS = {
     "hapt": {"waist": (61, 0)},
     "smartfall": {"wrist": (3, 273)},
 }
-OFTEN_THINNED = ("dsads", "motionsense")  # a copy without the other sensors has the counts, but not the hash
+# Copies of these often lack the other sensors, so what is read of them is hashed, and not their files.
+OFTEN_THINNED = {
+    "dsads": "ee5e2ae3e5e0956ee6ae0332d0da640b0babc320fea85b6bfb672e76a3329c83",
+    "motionsense": "191d579cad0d495791f0f8a58a5e192ea72e3df5fd772fb0696e7ea4224b8788",
+}
 
 
 @pytest.mark.parametrize("name", COUNTS)
@@ -32,7 +36,9 @@ def test_published_counts(name, real):
     assert {
         position: (counts[position]["recordings"], counts[position]["falls"]) for position in COUNTS[name]
     } == COUNTS[name]
-    if (download := READERS[name].download) and name not in OFTEN_THINNED:
+    if name in OFTEN_THINNED:
+        assert falldl.load_dataset(name).content_hash == OFTEN_THINNED[name]
+    elif download := READERS[name].download:
         assert content_hash(READERS[name], raw / name) == download.content_hash
 
 

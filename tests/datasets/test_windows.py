@@ -5,6 +5,7 @@ import falldl
 from falldl import metrics
 from falldl.datasets.recording import Activity, Recording, Segment
 from falldl.datasets.simulator import simulate
+from falldl.runtime import events
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import smv
 
@@ -53,3 +54,25 @@ def test_no_peak_threshold_solves_the_simulator():
     height = smv(windows.x, 1).max(1)
     assert metrics.scores(windows.is_fall, height, metrics.best_threshold(windows.is_fall, height))["gmean"] < 0.8
     assert set(windows.info.direction) == {"", "forward", "backward", "lateral"}
+
+
+def test_a_labelled_impact_moves_only_its_own_falls_window():
+    segments = (Segment(0, 400, ADL), Segment(400, 800, FALL), Segment(800, 1100, ADL), Segment(1100, 1500, FALL))
+    samples = spiked(s200=2, s500=4, s700=6, s950=3, s1300=5)
+    recording = Recording(samples, 50, ADL, segments=segments, impact_s=10.2)
+    found, windows = peaks(recording)
+    assert found == [2, 4, 3, 5] and windows.is_fall.tolist() == [False, True, False, True]
+    assert events.replay(falldl.load_model(), recording).impacts == [10.2, 26]
+
+
+def test_a_dataset_is_indexed_like_a_list_and_a_recording_is_plotted():
+    dataset = falldl.load_dataset("tiny")
+    listed = list(dataset)
+    assert [one.name for one in (dataset[0], dataset[-1], *dataset[3:5])] == [listed[i].name for i in (0, -1, 3, 4)]
+    assert np.array_equal(dataset[np.int64(7)].samples, listed[7].samples)
+    with pytest.raises(IndexError):
+        dataset[len(dataset)]
+    long = np.tile([0.0, 0, 1], (100_001, 1))
+    long[77_777, 2] = 9
+    magnitude = Recording(long, 100, ADL).plot().axes[0].lines[3]
+    assert len(magnitude.get_xdata()) <= 20_000 and magnitude.get_xdata()[magnitude.get_ydata().argmax()] == 777.77

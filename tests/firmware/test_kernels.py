@@ -43,7 +43,7 @@ def assert_every_core_scores_alike(model, targets):
         assert found.tolist() == plain[sources.has_fixed_point and target in WITHOUT_FPU][::4].tolist(), target
 
 
-@settings(max_examples=8 if THOROUGH else 3, phases=[Phase.generate])
+@settings(max_examples=15 if THOROUGH else 3, phases=[Phase.generate])
 @given(shapes, st.sampled_from(WITH_ASSEMBLY))
 def test_random_shapes_score_like_onnx_runtime(shape, target):
     assert_every_core_scores_alike(untrained(**shape), TARGETS if THOROUGH else [target])

@@ -19,13 +19,36 @@ VECTORS, QUERIES = RNG.normal(size=(2, 150, 5)).astype(np.float32).astype(float)
 IS_FALL = VECTORS[:, 0] * VECTORS[:, 1] + RNG.normal(0, 0.3, 150) > 0.2
 FEATURES = ["twelve", "selected", "statistical", "posture", "motion", "raw"]
 SPEC = falldl.WindowSpec(1, 25)
+# The test AUC on `tiny`, and the MACs. An AUC may move by one of the 72 pairs where another CPU rounds differently.
+EXPECTED = {
+    "cnn4": (1.000, 54_104),
+    "cnn2": (0.958, 12_584),
+    "portable": (1.000, 115_096),
+    "autoencoder": (0.875, 84),
+    "gmm": (0.931, 70),
+    "parzen": (0.833, 336),
+    "oc_knn": (0.931, 336),
+    "oc_svm": (0.958, 112),
+    "nearest": (0.833, 18_000),
+    "lof": (0.917, 336),
+    "vote": (0.986, 784),
+    "knn": (0.951, 1_224),
+    "svm": (0.958, 972),
+    "mlp": (1.000, 360),
+    "tree": (0.917, 4),
+    "forest": (1.000, 400),
+    "adaboost": (1.000, 50),
+    "rule": (1.000, 375),
+    "three_stage": (0.861, None),
+    "abbate": (0.896, None),
+}
 
 
 @pytest.mark.parametrize("name", MODELS.names())
 def test_a_model_learns_reloads_and_exports(name, fitted, tmp_path):
     run = fitted(model=name, data__half_width_s=2.5)
     windows = run.fold().test
-    assert run.metrics["test"]["auc"] > 0.55
+    assert run.metrics["test"]["auc"] == pytest.approx(EXPECTED[name][0], abs=0.015)
     assert falldl.evaluate(run.path).items() >= run.metrics["test"].items()
     assert np.array_equal(falldl.load_model(run.path).score(windows.x), run.detector.score(windows.x))
     if MODELS[name].not_exportable:
@@ -36,7 +59,7 @@ def test_a_model_learns_reloads_and_exports(name, fitted, tmp_path):
     exported = falldl.load_model(tmp_path / "model.onnx")
     assert exported.score(windows.x) == pytest.approx(run.detector.score(windows.x), rel=2e-3, abs=2e-3)
     assert (exported.spec, exported.threshold, result["passed"]) == (run.detector.spec, run.detector.threshold, True)
-    assert exported.metadata.macs > 0
+    assert exported.metadata.macs == EXPECTED[name][1]
 
 
 @pytest.mark.parametrize("features", FEATURES)

@@ -1,3 +1,4 @@
+import json
 import os
 import threading
 from dataclasses import replace
@@ -8,9 +9,11 @@ import yaml
 from scipy import stats
 
 import falldl
+from falldl.common.files import write_arrays
 from falldl.common.processes import Failure
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
+from falldl.studies import cell
 from falldl.studies.cell import Outcome
 from falldl.studies.plan import plan
 from falldl.studies.study.statistics import compare
@@ -161,13 +164,18 @@ def test_the_transfer_matrix_flags_shared_people(data, recipe, cli, tmp_path):
     assert rows["third", "third"]["folds"] == 2 and rows["mobifall+mobiact+third", "adls"]["sensitivity"] is None
 
 
-def test_each_model_of_a_transfer_keeps_its_rate_and_each_dataset_its_position(data, recipe, cli, tmp_path):
+def test_each_model_of_a_transfer_keeps_its_rate_and_each_dataset_its_position(
+    data, recipe, cli, tmp_path, monkeypatch
+):
     for seed, (name, worn) in enumerate({"belt": ["waist", "wrist"], "band": ["wrist"], "phone": ["pocket"]}.items()):
         lab = small_recordings(seed, subjects=4, repeats=1)
         falldl.prepare(name, [replace(one, position=position) for one in lab for position in worn])
     config = recipe({"models": {"slow": {"data.rate_hz": 10}, "fast": {"data.rate_hz": 25}}})
     listed = ("--data.dataset", "[belt, band, phone, kfall]")
+    fits, fit = [], cell.fit_detector
+    monkeypatch.setattr(cell, "fit_detector", lambda one, fold, **more: fits.append(fold) or fit(one, fold, **more))
     result = cli("transfer", "--config", config, "--model", "tree", *listed, "--out", tmp_path / "a")
+    assert len(fits) == 2 * 3 * (2 + 1 + 1)  # two own folds, one fit for both other positions, and the pool
     assert len(result["summary"]) == 2 * 4 * 3 and "kfall: not prepared" in result["skipped"][0]
     for row in result["summary"]:
         assert row["position"] == {"belt": "waist", "band": "wrist", "phone": "pocket"}[row["test"]]
@@ -212,7 +220,7 @@ def test_settings_are_chosen_within_each_fold(recipe, cli, tmp_path):
         rows.score[:] = rows.is_fall == (rows.fold == own_fold)
         for fold, note in enumerate(outcome.about["folds"]):
             note["validation"]["gmean"] = 0.9 if fold == own_fold else 0.1
-        outcome.save(path)
+        write_arrays(path, {"predictions": rows, "about": json.dumps(outcome.about)})
     result = cli(*command)
     assert [row["gmean"] for row in result["summary"]] == [0.5, 0.5] and result["best"][0]["gmean"] == 1
     assert sorted(result["best"][0]["settings"].split("; ")) == ["k=1", "k=15"]

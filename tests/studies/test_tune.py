@@ -1,20 +1,26 @@
 from dataclasses import replace
 
+import numpy as np
 import optuna
 import pytest
+import torch
 import yaml
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import falldl
+from falldl.cli import main
 from falldl.datasets.cache import cache_path, write_cache
 from falldl.datasets.reader import Log
+from falldl.models.memo import Memo
 from falldl.models.registry import MODELS
 from falldl.studies.tuning import finals
+from falldl.studies.tuning import sweep as sweeping
 from falldl.studies.tuning.section import Tune
 from falldl.studies.tuning.sweep import storage_of
 from falldl.studies.tuning.trial import BehindTheRunnerUp, Sweep
 from falldl.studies.workers import Workers
 from falldl.training.config import load_config
+from falldl.training.fitting.channels_last import AsImages
 from falldl.training.splitting import folds, sources
 from tests.helpers import FAST, interrupt, interruptions, read_csv, small_recordings, start, wait_until, write
 
@@ -37,7 +43,7 @@ def test_a_sweep_starts_from_the_recipe_prunes_and_hands_over_to_fit(command, cl
     monkeypatch.setattr(
         sources, "cut_windows", lambda recordings, spec, *rest: specs.append(spec) or cut(recordings, spec, *rest)
     )
-    sources.cached_windows.cache_clear()
+    monkeypatch.setattr(sources, "CUT", Memo(1 << 30))
     result = cli(*command(10))
     rows = read_csv(tmp_path / "sweep/trials.csv")
     assert (rows[0]["model.lr"], rows[0]["model.width"], rows[0]["data.rate_hz"]) == ("0.003", "8", "25.0")
@@ -193,7 +199,7 @@ def test_trials_are_scored_at_the_tested_position(trained, data):
 @pytest.mark.parametrize(
     ("rival", "winner"), [([0.96, 0.88, 0.9], 0), ([0.96, 0.91, 0.89], 0), ([0.93, 0.92, 0.93], 1)]
 )
-def test_the_recipe_is_kept_unless_a_rival_is_ahead_with_other_seeds_too(rival, winner, monkeypatch):
+def test_the_recipe_is_kept_unless_a_rival_is_ahead_with_other_seeds_too(rival, winner, monkeypatch, tmp_path):
     scores, config = {0.003: [0.91, 0.91, 0.91], 0.01: rival}, load_config(FAST)
     space = {"model.lr": optuna.distributions.CategoricalDistribution(list(scores))}
     study = optuna.create_study()
@@ -204,4 +210,42 @@ def test_the_recipe_is_kept_unless_a_rival_is_ahead_with_other_seeds_too(rival, 
         finals, "score_config", lambda one, _, repeat: {"score": scores[one.model["lr"]][repeat], "loss": 0.1}
     )
     sweep = Sweep(config, Tune(), space, "", "", {}, 25)
-    assert finals.choose_winner(sweep, study.trials, Workers(), {})[0].number == winner
+    assert (
+        finals.choose_winner(sweep, study.trials, finals.FinalFits(tmp_path / "sweep.json", {}, Workers()))[0].number
+        == winner
+    )
+
+
+def test_ctrl_c_during_the_final_fits_loses_none_that_has_ended(command, cli, monkeypatch):
+    tested, test_once = [], sweeping.test_once
+
+    def interrupted_once(config):
+        tested.append(config.key())
+        if len(tested) == 2:
+            raise KeyboardInterrupt
+        return test_once(config)
+
+    monkeypatch.setattr(sweeping, "test_once", interrupted_once)
+    words = (*command(2), "--model", "svm")
+    assert main(list(map(str, words))) == 130
+    assert all(cli(*words)["test"].values()) and tested[1] == tested[2] != tested[0] and len(tested) == 3
+
+
+@pytest.mark.parametrize("model", ["cnn4", "cnn2", "portable"])
+def test_the_layout_of_a_trial_computes_the_same(model):
+    network, windows = falldl.build_model(FAST, {"model": model}).eval(), torch.randn(5, 3, 77)
+    with AsImages():
+        found = network.logits(windows)
+    assert torch.allclose(found, network.logits(windows), atol=1e-5)
+
+
+def test_cut_windows_are_kept_within_a_number_of_bytes():
+    memo, made = Memo(max_bytes=2000), []
+
+    def zeros(size):
+        made.append(size)
+        return np.zeros(size, np.uint8)
+
+    for size in (900, 800, 900, 700, 900, 800, 5000, 5000):
+        assert memo.call(zeros, size).nbytes == size and memo.held_bytes <= 2000
+    assert made == [900, 800, 700, 800, 5000, 5000]

@@ -128,6 +128,7 @@ def test_a_generator_draws_windows_like_its_own_and_none_of_them(tmp_path):
     WindowGenerator.of(builtin, train).save(tmp_path / "generator.npz")
     generator = WindowGenerator.load(tmp_path / "generator.npz")
     falls, others = (mixture.draw(200).numpy() for mixture in (generator.falls, generator.non_falls))
+    # The generator's classes are the model's decisions, so the line between them is its threshold, whatever that is.
     assert np.median(builtin.score(falls)) > builtin.threshold > np.median(builtin.score(others))
     gaps = np.abs(np.linalg.norm(falls, axis=1)[:, None] - np.linalg.norm(train.x, axis=1)).max(2)
     assert gaps.min() > 0.1
@@ -161,6 +162,9 @@ def test_supporting_people_are_rehearsed_or_measured_and_never_both(data, tmp_pa
     write_cache(cache_path("dsads"), [replace(day("7"), subject=seen.partition("/")[2])], {}, Log())
     run = falldl.fit("lab.yaml", tmp_path / "run", SHORT | {"data.support": ["days", "dsads"]})
     assert {person for person in run.provenance["people_seen"] if person.startswith("days")} == {"days/0", "days/2"}
+    data_module = falldl.WindowDataModule.from_config("lab.yaml", SHORT | {"data.support": ["days", "dsads"]})
+    assert falldl.load_run(run.path).fold().fingerprint() == run.provenance["split_hash"]
+    assert data_module.origin["split_hash"] == run.provenance["split_hash"]
     for found in (run.metrics["everyday"], run.metrics["start"]["everyday"]):
         assert (found["datasets"], found["people"]) == (["days"], 2)
 

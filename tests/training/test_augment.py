@@ -12,23 +12,58 @@ from falldl.training.splitting.folds import Folds
 from tests.helpers import FAST, small_recordings
 
 WINDOWS = torch.randn(64, 3, 51, generator=torch.Generator().manual_seed(0))
-EACH = {
-    "rotate_deg": 30,
-    "gain": 0.1,
-    "offset_g": 0.1,
-    "clip_g": [1],
-    "warp": 0.2,
-    "shift_s": 0.2,
-    "min_rate_hz": 10,
-    "noise_g": 0.1,
-    "cut_off": 0.5,
-}
+RAMP = torch.arange(-25.0, 26).expand(2000, 3, 51)  # each sample holds its offset from the centre
 
 
-@pytest.mark.parametrize("name", EACH)
-def test_each_augmentation_changes_the_batch_and_keeps_its_shape(name):
-    changed = augment(WINDOWS, Augment(**{name: EACH[name]}), 25)
-    assert changed.shape == WINDOWS.shape and changed.isfinite().all() and not torch.equal(changed, WINDOWS)
+def changed(windows, **settings):
+    torch.manual_seed(0)
+    return augment(windows, Augment(**settings), 25)
+
+
+def assert_spans(values, low, high):
+    assert (values.min(), values.max()) == pytest.approx((low, high), abs=0.01 * (high - low))
+
+
+def test_gain_and_offset_are_one_error_for_each_axis():
+    for found in (changed(torch.ones_like(RAMP), gain=0.1) - 1, changed(RAMP, offset_g=0.1) - RAMP):
+        assert_spans(found, -0.1, 0.1)
+        assert found.std(2).max() < 1e-5 and found.std(1).min() > 0
+
+
+def test_noise_is_up_to_its_size():
+    assert (changed(RAMP, noise_g=0.1) - RAMP).std() == pytest.approx(0.1 / 3**0.5, rel=0.03)
+
+
+def test_clipping_is_at_one_of_the_ranges():
+    found = changed(RAMP, clip_g=[2, 8])
+    limit = found.amax((1, 2), keepdim=True)
+    assert set(limit.flatten().tolist()) == {2, 8} and torch.equal(found, RAMP.clamp(-limit, limit))
+
+
+def test_a_warp_changes_the_pace_and_a_shift_the_centre():
+    warped, shifted = changed(RAMP, warp=0.2), changed(RAMP, shift_s=0.2)
+    assert_spans(warped[..., 35] / 10, 0.8, 1.2)
+    assert_spans(shifted[..., 25], -5, 5)
+    assert not warped[..., 25].any() and torch.allclose(shifted[..., 10:40].diff(), torch.tensor(1.0), atol=1e-4)
+
+
+def test_a_lower_rate_blunts_a_peak_beside_the_centre_in_half_of_the_windows():
+    peaks = changed((RAMP == 1).float(), min_rate_hz=12.5)[:, 0, 26]
+    assert (peaks == 1).float().mean() == pytest.approx(0.5, abs=0.03)
+    assert_spans(peaks, 0, 1)
+
+
+def test_a_recording_that_is_cut_off_repeats_its_edge():
+    found = changed(RAMP, cut_off=0.5)
+    first, last = found[..., :1], found[..., -1:]
+    assert torch.equal(found, RAMP.clamp(first, last)) and (first.max(), last.min()) == (-5, 5)
+    assert (last < 25).float().mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_rotation_keeps_every_length_and_turns_by_up_to_its_angle():
+    found = changed(RAMP + 30, rotate_deg=30)
+    assert torch.allclose(found.norm(dim=1), (RAMP + 30).norm(dim=1), rtol=1e-4)
+    assert torch.cosine_similarity(found, RAMP + 30).min().acos().rad2deg() == pytest.approx(30, abs=0.1)
 
 
 def test_nothing_changes_by_default():

@@ -14,12 +14,11 @@ from falldl.common.processes import Failure
 from falldl.studies.selection import Quality, choose
 from falldl.studies.tuning.scoring import Figures, score_config
 from falldl.studies.tuning.section import Tune
-from falldl.studies.tuning.trial import Sweep
+from falldl.studies.tuning.trial import WITHIN_REACH, Sweep
 from falldl.studies.workers import Workers
 from falldl.training.config import Config
 
-FINALISTS, LATER_FINALISTS = 3, 2  # in the first repeat, and in those after it
-WITHIN_REACH = 0.02  # of the best mean score; a trial further behind is not run again
+FINALISTS = 2
 FAILED = {"score": 0.0, "loss": np.inf}
 
 
@@ -51,7 +50,7 @@ def choose_winner(
     trials = {trial.number: trial for trial in complete}
     runs = {number: [trial.user_attrs] for number, trial in trials.items()}
     own = next((number for number, trial in trials.items() if sweep.is_own(trial)), None)
-    finalists = racing = leading(runs, FINALISTS, own)
+    finalists = racing = leading(runs, own)
     for repeat in range(1, 1 + sweep.tune.repeats):
         if len(racing) == 1:
             break
@@ -60,17 +59,17 @@ def choose_winner(
         repeated = fits.run("repeated", run_again, jobs, "Finalists")
         for number, config in configs.items():
             runs[number].append(repeated.get(f"{config.key()}/{repeat}", FAILED))
-        racing = leading({number: runs[number] for number in racing}, LATER_FINALISTS, own)
+        racing = leading({number: runs[number] for number in racing}, own)
     qualities = {number: [Quality(run["score"], run["loss"]) for run in runs[number]] for number in racing}
     return trials[choose(qualities, own if own in racing else None)], {number: runs[number] for number in finalists}
 
 
-def leading(runs: Mapping[int, list[Figures]], most: int, own: int | None) -> list[int]:
+def leading(runs: Mapping[int, list[Figures]], own: int | None) -> list[int]:
     """Keep the best trials, and the user's own recipe, as long as they are within reach."""
     means = {number: np.mean([run["score"] for run in own_runs]) for number, own_runs in runs.items()}
     ranked = sorted(runs, key=lambda number: (-means[number], runs[number][0]["loss"]))
     reachable = [number for number in ranked if means[number] >= means[ranked[0]] - WITHIN_REACH]
-    return [number for rank, number in enumerate(reachable) if rank < most or number == own]
+    return [number for rank, number in enumerate(reachable) if rank < FINALISTS or number == own]
 
 
 def run_again(job: tuple[Config, Tune, int]) -> Figures:

@@ -27,8 +27,6 @@ def range_in_words(spread: BaseDistribution) -> str:
 
 def trial_row(trial: FrozenTrial, sweep: Sweep) -> Row:
     known = {key: trial.user_attrs.get(key) for key in ("score", "loss", "macs", "bytes", "epochs", "error")}
-    is_pruned = trial.state == TrialState.PRUNED and trial.last_step is not None
-    known["pruned_at"] = trial.intermediate_values[trial.last_step or 0] if is_pruned else None
     return {"number": trial.number, "state": trial.state.name.lower()} | known | changes_of(trial.params, sweep.config)
 
 
@@ -92,8 +90,9 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
     page.section("Finalists", "Each was run again with other seeds and folds. " + verdict(result))
     page.table(result["finalists"])
     complete = [row for row in rows if row["state"] == "complete"]
+    with_pruned = [row | {"pruned_at": pruned_at(trial)} for row, trial in zip(rows, trials)]
     page.section("History")
-    page.figure(history(rows, sweep.tune.metric), "Scores by trial")
+    page.figure(history(with_pruned, sweep.tune.metric), "Scores by trial")
     if weights := importances(study, len(complete)):
         page.section("Importances", "The share of the variance among complete trials that each setting explains.")
         page.figure(comparisons.bars(weights, "importance"), "Importance of each setting")
@@ -113,7 +112,12 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
     page.section("Trials")
     page.table(rows)
     page.write(out / "report.html")
-    return rows
+    return with_pruned
+
+
+def pruned_at(trial: FrozenTrial) -> float | None:
+    step = trial.last_step
+    return trial.intermediate_values[step] if trial.state == TrialState.PRUNED and step is not None else None
 
 
 def history(rows: list[Row], metric: str) -> Figure:

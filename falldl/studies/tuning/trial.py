@@ -17,11 +17,12 @@ from falldl.training.config import Config
 from falldl.training.splitting.sources import open_datasets
 
 TIE_BREAK = 1e-5  # the weight of the loss: less than one window's worth of any score
+WITHIN_REACH = 0.02  # of the best score; a trial further behind is given up
 STARTUP_TRIALS = 20  # drawn at random: with fewer than the space has keys, TPE only learns to draw the costliest
 
 
 class BehindTheRunnerUp(optuna.pruners.BasePruner):
-    """Prunes a trial that two complete ones were ahead of after the same fold.
+    """Prunes a trial that two complete ones were ahead of after the same fold, or one by far.
 
     Optuna's own pruners take a trial's best score so far, so one lucky fold would carry it to the end.
     """
@@ -32,7 +33,8 @@ class BehindTheRunnerUp(optuna.pruners.BasePruner):
             return False
         complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
         others = [other.intermediate_values[step] for other in complete if step in other.intermediate_values]
-        return sum(other > trial.intermediate_values[step] for other in others) >= 2
+        leads = [other - trial.intermediate_values[step] for other in others]
+        return sum(lead > 0 for lead in leads) >= 2 or max(leads, default=0) > WITHIN_REACH
 
 
 @dataclass(frozen=True)

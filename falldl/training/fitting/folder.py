@@ -15,6 +15,7 @@ from falldl.training.fitting.assembly import Experiment
 from falldl.training.fitting.checkpoints import check_origin, epochs_in, origin_of, read_checkpoint
 from falldl.training.fitting.report import write_report
 from falldl.training.fitting.results import DEV_RUN
+from falldl.training.fitting.trainer import TrainerRefusal
 from falldl.training.runs.run import MANIFEST, UNFINISHED, Run, write_model
 from falldl.training.splitting.folds import Fold
 
@@ -78,8 +79,9 @@ class RunFolder:
             write_json(self.path / UNFINISHED, {"identity": self.identity})
             try:
                 yield
-            except Diverged:
-                self.checkpoint.unlink(missing_ok=True)  # nothing to go on from, and no bar to other settings
+            except (Diverged, TrainerRefusal) as error:
+                if isinstance(error, Diverged) or not self.resume:  # nothing to go on from, nor a bar to other settings
+                    self.checkpoint.unlink(missing_ok=True)
                 raise
 
     def store(self, run: Run, fold: Fold) -> None:

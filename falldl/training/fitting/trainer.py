@@ -36,6 +36,10 @@ LOG_LEVELS = {
 }
 
 
+class TrainerRefusal(FalldlError):
+    """Lightning cannot do what the config asks."""
+
+
 @dataclass(frozen=True)
 class FitOptions:
     """How a network's training is stored and watched. A study's fits have none of it.
@@ -141,4 +145,4 @@ def as_guest() -> Iterator[None]:
             raised_in = traceback.extract_tb(error.__traceback__)[-1].filename
             if {"pytorch_lightning", "lightning_fabric"}.isdisjoint(Path(raised_in).parts):
                 raise
-            raise FalldlError(f"The trainer section cannot be used here: {first_line(error)}") from error
+            raise TrainerRefusal(f"The trainer section cannot be used here: {first_line(error)}") from error
