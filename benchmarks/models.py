@@ -17,10 +17,10 @@ from measuring import seconds
 import falldl
 from falldl.common.console import print_table
 from falldl.export.latency import describe_cpu
-from falldl.export.litert.interpreter import LiteModel
 from falldl.firmware.cost import Cost
 from falldl.firmware.host import parity
 from falldl.firmware.sources import generate, simulated_windows
+from falldl.litert.interpreter import LiteModel
 from falldl.loading import is_exported
 
 ROUNDS, CALLS = 60, 30

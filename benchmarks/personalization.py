@@ -11,7 +11,8 @@ import numpy as np
 
 from falldl.common.console import print_table, track
 from falldl.datasets.prepare import load_dataset
-from falldl.export.graph import calibration_windows, quantise, to_onnx
+from falldl.graphs.quantising import calibration_windows, quantise
+from falldl.graphs.tracing import to_onnx
 from falldl.runtime import events
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import personalize

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 import falldl
-from falldl.export.litert.writer import to_litert
 from falldl.export.reexport import reexported
+from falldl.litert.writer import to_litert
 from falldl.metrics import alarms
 
 WINDOWS = 1000

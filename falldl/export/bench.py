@@ -6,7 +6,7 @@ from typing import Any
 from falldl.common.errors import FalldlError, unknown
 from falldl.common.results import Result
 from falldl.export.latency import litert_latency, measure_latency
-from falldl.export.litert.interpreter import LiteModel
+from falldl.litert.interpreter import LiteModel
 from falldl.loading import Model
 from falldl.runtime.model import ExportedModel, is_exported, read_model
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from falldl import metrics
 from falldl.datasets.windows import Windows
-from falldl.export.graph import calibration_windows, quantise, to_onnx
-from falldl.models.networks.network import Network
+from falldl.graphs.quantising import calibration_windows, quantise
+from falldl.graphs.tracing import is_network, to_onnx
 from falldl.runtime.model import ExportedModel, Scorer
 from falldl.training.runs.run import Run
 from falldl.training.splitting.folds import Fold
@@ -16,7 +16,7 @@ from falldl.training.splitting.folds import Fold
 def convert(run: Run, fold: Fold) -> dict[str, ExportedModel]:
     """Give a run's `fp32` form and, for a network, its `int8` form."""
     graphs = {"fp32": to_onnx(run.detector, run.provenance)}
-    if isinstance(run.detector, Network):
+    if is_network(run.detector):
         graphs["int8"] = quantise(graphs["fp32"], calibration_windows(fold.train))
     return {kind: ExportedModel(graph.SerializeToString(), str(run.path)) for kind, graph in graphs.items()}
 

@@ -8,14 +8,14 @@ import onnx
 
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError
-from falldl.export.litert.interpreter import INSTALL, LiteModel, has_litert
-from falldl.export.litert.writer import to_litert
 from falldl.export.record import FILE_NAMES, LITERT_FILE, write_folder
 from falldl.export.reexport import reexported
 from falldl.export.web.builder import to_web
 from falldl.firmware.host import agreement, parity
-from falldl.firmware.reading import is_int8
 from falldl.firmware.sources import generate, simulated_windows
+from falldl.graphs.reading import is_int8
+from falldl.litert.interpreter import INSTALL, LiteModel, has_litert
+from falldl.litert.writer import to_litert
 from falldl.loading import Model, load_run
 from falldl.runtime.model import BUILTIN, BUILTINS, FORMAT_VERSION, ExportedModel, is_exported
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.export.litert.interpreter import LiteModel, has_litert
+from falldl.litert.interpreter import LiteModel, has_litert
 from falldl.runtime.model import ExportedModel
 
 WARM_UP_RUNS = 100
@@ -33,7 +33,7 @@ def litert_latency(model: ExportedModel, runs: int) -> dict[str, Any]:
     """Time an int8 model's LiteRT form too. Gives nothing without LiteRT, or for a model that has no such form."""
     if not (has_litert() and find_spec("onnx")):  # a device may have only the runtimes
         return {}
-    from falldl.export.litert.writer import to_litert
+    from falldl.litert.writer import to_litert
 
     try:
         content = to_litert(model)

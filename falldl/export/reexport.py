@@ -6,7 +6,8 @@ import numpy as np
 import onnx
 
 from falldl.common.errors import FalldlError
-from falldl.export.plain import PRODUCER, QUANTISE, plain
+from falldl.graphs.graph import QUANTISE
+from falldl.graphs.plain import PRODUCER, plain
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import split_filter, with_filter
 

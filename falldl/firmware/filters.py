@@ -38,6 +38,8 @@ class Filters:
     depth: int  # input codes under one step
     mixed: bool  # a halfword is 256 * high + low, and not just their two bytes
     rescaling: Rescaling | None  # without it, the sums are the output
+    runs: int = 1  # the depth is this many equal runs of whole vectors, where the input has gaps between taps
+    run_pitch: int = 0  # input codes from the start of one run to the next
 
     @property
     def stored_depth(self) -> int:

@@ -7,7 +7,8 @@ from functools import cache, partial, reduce
 
 import numpy as np
 
-from falldl.firmware.program import Buffer, Program, real
+from falldl.firmware.program import Buffer, Program, finite, indented, real
+from falldl.graphs.graph import require
 
 FORMULAS = {
     "Add": "{0} + {1}",
@@ -17,15 +18,24 @@ FORMULAS = {
     "Neg": "-{0}",
     "Abs": "fabsf({0})",
     "Sqrt": "sqrtf({0})",
-    "Reciprocal": "1.0f / {0}",
+    "Exp": "falldl_expf({0})",
+    "Log": "logf({0})",
+    "Floor": "falldl_floorf({0})",
     "Relu": "{0} > 0.0f ? {0} : 0.0f",
     "Tanh": "tanhf({0})",
     "Atan": "falldl_atanf({0})",
     "Sigmoid": "1.0f / (1.0f + falldl_expf(-{0}))",
     "Max": "{0} > {1} ? {0} : {1}",
     "Min": "{0} < {1} ? {0} : {1}",
+    "Less": "{0} < {1} ? 1.0f : 0.0f",
+    "LessOrEqual": "{0} <= {1} ? 1.0f : 0.0f",
+    "Equal": "{0} == {1} ? 1.0f : 0.0f",
+    "Not": "1.0f - {0}",
+    "Where": "{0} > 0.0f ? {1} : {2}",
 }
 REDUCTIONS = {"ReduceSum": "Add", "ReduceMean": "Add", "ReduceMax": "Max", "ReduceMin": "Min"}
+FIRST = {"Add": "0.0f", "Max": "-FLT_MAX", "Min": "FLT_MAX"}
+MOST_TERMS = 256  # each is C of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +109,7 @@ def delayed(series: Series, start: int, stop: int) -> Series:
 
 def unrolled(series: Series) -> np.ndarray:
     """Give a term for every element."""
+    require(math.prod(series.shape) <= MOST_TERMS)
     return np.concatenate([delayed(series, at, at + 1).terms for at in range(series.length)], -1)
 
 
@@ -117,11 +128,11 @@ class Loops:
     def aligned(self, operands: Sequence[Series | np.ndarray]) -> list[Series]:
         """Let a loop walk the last axis of all operands, or of none."""
         if not any(isinstance(operand, Series) and operand.length > 1 for operand in operands):
-            return [value if isinstance(value, Series) else Series(each(literal, value)) for value in operands]
+            return [value if isinstance(value, Series) else Series(each(literal, finite(value))) for value in operands]
         return [self.rolled(value) if isinstance(value, Series) else self.constant(value) for value in operands]
 
     def constant(self, values: np.ndarray) -> Series:
-        table = np.atleast_1d(values.astype(np.float32))
+        table = np.atleast_1d(finite(values))
         if (table == table[..., :1]).all():
             return Series(each(literal, table[..., :1]), table.shape[-1])
         return stored(self.program.constant("table", table), table.shape)
@@ -145,8 +156,7 @@ class Loops:
         step = REDUCTIONS[operator]
         if series.is_time(axis):
             totals = [self.program.new_name("total") for _ in series.terms.flat]
-            start = {"Add": "0.0f", "Max": "-FLT_MAX", "Min": "FLT_MAX"}[step]
-            declarations = [f"float {total} = {start};" for total in totals]
+            declarations = [f"float {total} = {FIRST[step]};" for total in totals]
             self.run(series, lambda c, value: f"{totals[c]} = {FORMULAS[step].format(totals[c], value)};", declarations)
             result = Series(each(Term, np.array(totals, object).reshape(series.terms.shape)))
         else:
@@ -191,10 +201,6 @@ class Body:
             known[term] = self.program.new_name("v")
             (self.inside if term.varies else self.outside).append(f"const float {known[term]} = {text};")
         return known[term]
-
-
-def indented(lines: Sequence[str]) -> list[str]:
-    return [line if line.startswith("#") else f"    {line}" for line in lines]
 
 
 def loop(length: int, lines: Sequence[str]) -> list[str]:

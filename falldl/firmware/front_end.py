@@ -6,14 +6,16 @@ that this assumes are tested as the C runs, and a sample outside them takes the 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from falldl.firmware.filters import Rescaling
-from falldl.firmware.floats import FORMULAS, Body, Loops, Series, Term, indented, loop
-from falldl.firmware.layers import Codes, Place
-from falldl.firmware.program import real
+from falldl.firmware.floats import FORMULAS, Body, Loops, Series, Term, loop
+from falldl.firmware.layers import Codes, Place, Target
+from falldl.firmware.program import indented, real
+from falldl.firmware.schedule import Pool
 
 FRACTION_BITS = 19  # as FALLDL_FRACTION_BITS
 LARGEST = 2.0 ** (31 - FRACTION_BITS)
@@ -115,9 +117,21 @@ def fixed_point(body: Body, terms: dict[int, Term], codes: Codes) -> tuple[list[
     return ["#if FALLDL_FIXED_POINT", *outside, "#endif"], ["#if FALLDL_FIXED_POINT", *inside, "#endif"]
 
 
+def as_codes(loops: Loops, series: Series, scale: float, zero: int) -> Codes:
+    if series.terms.ndim == 3:
+        series = loops.rolled(series)
+
+    def write(_: Pool, target: Target) -> None:
+        quantise(loops, series, codes, target())
+
+    codes = Codes.of(write, series.terms.size, series.length, scale, zero, can_pool=False)
+    codes = replace(codes, width=1) if series.terms.shape == (1, 1) else codes  # a flat tensor meets no convolution
+    return codes
+
+
 def quantise(loops: Loops, series: Series, codes: Codes, place: Place) -> None:
     program, body = loops.program, Body(loops, [])
-    opening = [f"falldl_code *const codes = {program.use(*place)} + t * {codes.width};"]
+    opening = [f"falldl_code *const codes = {program.use(place.buffer, place.start)} + t * {codes.width};"]
     stores, varying = [], {}
     for channel, term in enumerate(series.terms.flat):
         code = f"falldl_quantise({body.name_of(term)}, {real(codes.scale)}, {real(codes.zero)})"

@@ -3,15 +3,17 @@
 import numpy as np
 
 from falldl.firmware.floats import Loops, Series, delayed, elementwise, folded, stored
-from falldl.firmware.reading import require
+from falldl.graphs.graph import require
 
 
 def multiply(loops: Loops, left: Series, right: Series | np.ndarray) -> Series:
+    require(len(right.shape) == 2 or (left.length == 1 and left.shape[:-1] == (1, 1) and len(right.shape) == 3))
     if left.length == 1:  # a few scalars, which weigh the rows of the other
+        require(left.terms.size == right.shape[-2])
         rows = right if isinstance(right, Series) else loops.constant(right)
         products = elementwise("Mul", [Series(left.terms[..., None]), rows])
         return Series(folded("Add", products.terms, -2).reshape(*left.shape[:-1], -1), rows.length)
-    require(isinstance(right, np.ndarray) and right.ndim == 2)
+    require(isinstance(right, np.ndarray))
     matrix = np.asarray(right, np.float32)
     are_stretches = all(map(is_one_stretch, matrix.T)) and len(set(np.count_nonzero(matrix, 0))) == 1
     return (stretch_sums if are_stretches else by_table)(loops, left, matrix)

@@ -1,15 +1,19 @@
 """The C function being written: its constants, its statements, and where its buffers lie."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from falldl.common.errors import FalldlError
+from falldl.firmware.filters import round_up
 from falldl.firmware.schedule import Kernel
 
-C_TYPES = {"uint8": "uint8_t", "int16": "int16_t", "int32": "int32_t", "float32": "float"}
+C_TYPES = {name: f"{name}_t" for name in ("int8", "uint8", "int16", "uint16", "int32")} | {"float32": "float"}
+KERNELS = Path(__file__).with_name("kernels")
 ITEM_BYTES = {"falldl_code": 2, "falldl_sum": 4, "float": 4}
 
 
@@ -23,6 +27,15 @@ def real(value: Any) -> str:
         else str(value)
     )
     return f"({text}f)" if np.signbit(value) else f"{text}f"
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """C has no constant for infinity that holds under -ffast-math, and a mask or a table may have one."""
+    return np.nan_to_num(values.astype(np.float32))
+
+
+def indented(lines: Sequence[str]) -> list[str]:
+    return [line if line.startswith("#") else f"    {line}" for line in lines]
 
 
 def wrapped(text: str) -> str:
@@ -46,13 +59,24 @@ class Buffer:
     offset: int = 0
     leads: dict["Buffer", int] = field(default_factory=dict)
 
-    def trails(self, source: "Buffer", lead: int) -> None:
-        """Allow this buffer to overlap the one it is computed from, if it starts `lead` bytes earlier."""
-        self.leads[source] = lead
-
     def below(self, other: "Buffer") -> int:
         """Give the highest offset under the other buffer at which this one may lie."""
-        return other.offset - min(self.size, self.leads.get(other, self.size))
+        may_overlap = other in self.leads and other.last == self.first
+        return other.offset - (min(self.size, round_up(self.leads[other], 4)) if may_overlap else self.size)
+
+
+def place(buffers: list[Buffer]) -> int:
+    """Put each as high as those alive with it allow, which leaves room for its output to trail it. Gives the size."""
+    for index, buffer in enumerate(buffers):
+        buffer.offset = -buffer.size
+        rivals = [other for other in buffers[:index] if other.last >= buffer.first and buffer.last >= other.first]
+        for other in sorted(rivals, key=lambda other: -other.offset - other.size):
+            if buffer.below(other) < buffer.offset < other.offset + other.size:
+                buffer.offset = buffer.below(other)
+    size = -min((buffer.offset for buffer in buffers), default=-4)
+    for buffer in buffers:
+        buffer.offset += size
+    return size
 
 
 @dataclass
@@ -63,6 +87,7 @@ class Program:
     kernels: dict[Kernel, str] = field(default_factory=dict)
     has_fixed_point: bool = False
     names: int = 0
+    shared: dict[object, str] = field(default_factory=dict)  # the definitions that are written once
 
     def new_name(self, stem: str) -> str:
         self.names += 1
@@ -72,6 +97,27 @@ class Program:
         name = self.new_name(stem)
         self.definitions.append(array_definition(name, values))
         return name
+
+    def table(self, values: np.ndarray) -> str:
+        """Integers take the narrowest type that holds them."""
+        if values.dtype.kind != "f":
+            kinds = (np.uint8, np.int16, np.uint16, np.int32)
+            values = values.astype(next(kind for kind in kinds if (values.astype(kind) == values).all()))
+        key = (values.dtype, values.tobytes())
+        if key not in self.shared:
+            self.shared[key] = self.constant("table", values)
+        return self.shared[key]
+
+    def include(self, file: str) -> None:
+        """Copy in the C of a family of operators."""
+        if file not in self.shared:
+            self.shared[file] = file
+            self.definitions.append((KERNELS / file).read_text("utf-8"))
+
+    def let_trail(self, target: Buffer, source: Buffer, lead: int) -> None:
+        """The statement being written may overwrite its source, if its target starts `lead` bytes before that."""
+        if target.first == len(self.statements):
+            target.leads[source] = lead
 
     def kernel(self, kernel: Kernel) -> str:
         return self.kernels.setdefault(kernel, f"kernel{len(self.kernels) + 1}")
@@ -91,20 +137,12 @@ class Program:
         self.statements.append(list(lines))
 
     def plan_arena(self) -> int:
-        """Place each buffer as high as those alive with it allow, which leaves room for its output to trail it."""
-        for index, buffer in enumerate(self.buffers):
-            buffer.offset = -buffer.size
-            rivals = [other for other in self.buffers[:index] if other.last >= buffer.first]
-            for other in sorted(rivals, key=lambda other: -other.offset - other.size):
-                if buffer.below(other) < buffer.offset < other.offset + other.size:
-                    buffer.offset = buffer.below(other)
-        size = -min(buffer.offset for buffer in self.buffers)
-        for buffer in self.buffers:
-            buffer.offset += size
-        return size
+        """Place the buffers in the order of their use, which suits a chain, or by size if that takes less room."""
+        orders = (self.buffers, sorted(self.buffers, key=lambda buffer: -buffer.size))
+        return place(min(orders, key=place))
 
     def body(self) -> list[str]:
         pointers = [
             f"{b.kind} *const {b.name} = ({b.kind} *)(workspace->arena + {b.offset // 4});" for b in self.buffers
-        ]
+        ] or ["(void)workspace;"]
         return pointers + [line for statement in self.statements for line in statement]

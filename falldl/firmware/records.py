@@ -5,14 +5,14 @@ import numpy as np
 from falldl.firmware.filters import VECTOR, Filters, Rescaling
 from falldl.firmware.program import Program, wrapped
 
-MAX_CODE = 255
 
-
-def store(program: Program, weights: np.ndarray, bias: np.ndarray, zero: int, rescaling: Rescaling | None) -> Filters:
-    """Write (filters, depth) weights, whose input has the code `zero` for 0."""
+def store(
+    program: Program, weights: np.ndarray, bias: np.ndarray, zero: int, rescaling: Rescaling | None, top: int = 255
+) -> Filters:
+    """Write (filters, depth) weights, whose input has codes up to `top`, and `zero` for 0."""
     count, depth = weights.shape
     rows = np.pad(weights.astype(np.int64), [(0, count % 2), (0, depth % 2)])
-    reach = MAX_CODE * np.abs(rows).sum(1)
+    reach = top * np.abs(rows).sum(1)
     room = np.maximum(2**31 - 1 - reach, 2**30)  # only a dead filter's bias is larger, and it saturates the output
     folded = (np.pad(bias.astype(np.int64), (0, count % 2)) - zero * rows.sum(1)).clip(-room, room)
 

@@ -40,22 +40,30 @@ class Kernel:
     tiles: tuple[int, ...]  # runs of steps; only a pool has more than one
     pooled: bool
     pitch: int  # input codes from one step to the next
-    span: range  # the part of the filters' depth that is not over zeros
+    span: range  # the part of a run of the filters' depth that is not over zeros
+    output_pitch: int
 
     def tile_starts(self) -> Iterator[tuple[int, int]]:
         """Yield each tile's steps, and the first input code that it reads."""
         for index, steps in enumerate(self.tiles):
             yield steps, sum(self.tiles[:index]) * self.pitch + self.span.start
 
+    def run_starts(self, tile_start: int) -> Iterator[tuple[int, int]]:
+        """Yield the first input code and the first weight of each run."""
+        filters = self.filters
+        for run in range(filters.runs):
+            yield tile_start + run * filters.run_pitch, self.span.start + run * filters.depth // filters.runs
+
 
 class Call(NamedTuple):
     kernel: Kernel
     input: int  # both in codes, from the start of the tensor
     output: int
+    first_pair: int = 0  # of a group's filters
 
     @property
     def output_end(self) -> int:
-        return self.output + 2 * self.kernel.filters.pairs * (1 if self.kernel.pooled else self.kernel.tiles[0])
+        return self.output + self.kernel.output_pitch * (1 if self.kernel.pooled else self.kernel.tiles[0])
 
 
 def tiles_of(steps: int) -> tuple[int, ...]:
@@ -69,19 +77,21 @@ def best_tile(steps: int) -> int:
     return min(range(1, min(steps, MAX_TILE) + 1), key=lambda size: -(-steps // size) * (3 + 5 * size))
 
 
-def plan(filters: Filters, steps: int, pitch: int, pool: Pool, nonzero: range | None = None) -> list[Call]:
-    """List a layer's calls. `nonzero` is the input between its margins, if those hold the code 0."""
-    width, whole = 2 * filters.pairs, range(filters.depth)
+def plan(filters: Filters, steps: int, pitch: int, width: int, pool: Pool, nonzero: range | None = None) -> list[Call]:
+    """List a layer's calls. `width` is the output's, and `nonzero` the input between margins that hold the code 0."""
+    whole = range(filters.depth // filters.runs)
     if pool == NO_POOL:
         size = best_tile(steps)
         starts = [min(start, steps - size) for start in range(0, steps, size)]  # the last tile may repeat a step
-        calls = [Call(Kernel(filters, (size,), False, pitch, whole), start * pitch, start * width) for start in starts]
+        kernel = Kernel(filters, (size,), False, pitch, whole, width)
+        calls = [Call(kernel, start * pitch, start * width) for start in starts]
     else:
         calls = [
-            Call(Kernel(filters, tiles_of(len(span)), True, pitch, whole), span.start * pitch, index * width)
+            Call(Kernel(filters, tiles_of(len(span)), True, pitch, whole, width), span.start * pitch, index * width)
             for index, span in enumerate(pool.spans(steps))
         ]
-    return [trimmed(call, nonzero) for call in calls] if nonzero and len(calls) <= FEW_CALLS else calls
+    is_worth_trimming = len(calls) <= FEW_CALLS and filters.runs == 1
+    return [trimmed(call, nonzero) for call in calls] if nonzero and is_worth_trimming else calls
 
 
 def trimmed(call: Call, nonzero: range) -> Call:
@@ -100,7 +110,7 @@ def lead(calls: list[Call]) -> int:
 
 def runs(calls: list[Call]) -> Iterator[tuple[Call, int, int, int]]:
     """Fold calls into loops. Yield the first of each, their number, and how far input and output move each time."""
-    for _, group in groupby(calls, lambda call: call.kernel):
+    for _, group in groupby(calls, lambda call: (call.kernel, call.first_pair)):
         waiting = list(group)
         while waiting:
             moves = [(b.input - a.input, b.output - a.output) for a, b in pairwise(waiting)] or [(0, 0)]

@@ -15,9 +15,9 @@ from falldl.datasets.simulator import simulate
 from falldl.datasets.windows import cut_windows
 from falldl.firmware.compiler import compile_graph
 from falldl.firmware.cores import write_kernels
-from falldl.firmware.floats import indented
-from falldl.firmware.program import array_definition, real, wrapped
+from falldl.firmware.program import array_definition, indented, real, wrapped
 from falldl.firmware.sensor import Sensor
+from falldl.graphs.graph import Unsupported, refusal
 from falldl.runtime import aftermath
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import LEAST_DOUBT, SHRINK, Filter, split_filter
@@ -68,7 +68,10 @@ def generate(model: ExportedModel, prefix: str = "falldl", sensor_hz: float | No
     check_prefix(prefix)
     (graph, wearer), spec = split_filter(model), model.spec
     sensor = None if sensor_hz is None else Sensor.of(sensor_hz, spec)
-    program = compile_graph(graph, spec)
+    try:
+        program = compile_graph(graph)
+    except Unsupported as error:
+        raise refusal("The C compiler", error) from error
     arena_bytes = program.plan_arena()
     names = {"p": prefix, "P": prefix.upper(), "spec": spec, "sensor": sensor, "summary": str(spec).replace("±", "+-")}
     names |= stream_constants(model)

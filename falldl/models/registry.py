@@ -1,6 +1,6 @@
 """Every model that a config can name."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from falldl.common.errors import FalldlError
@@ -8,14 +8,38 @@ from falldl.common.registry import Registry
 from falldl.signals.windows import WindowSpec
 
 if TYPE_CHECKING:  # so that a config is read without torch
+    from torch import nn
+
     from falldl.models.detector import Detector
 
-MODELS = Registry["type[Detector]"](
+
+class Models(Registry[Any]):
+    """An entry is a detector's class, or else makes a plain `nn.Module`."""
+
+    def __getitem__(self, name: str) -> "type[Detector]":
+        entry = super().__getitem__(name)
+        from falldl.models.networks.wrapping import as_detector
+
+        return as_detector(entry)
+
+    def is_shipped(self, name: str) -> bool:
+        return isinstance(self.entries.get(name), str)
+
+
+MODELS = Models(
     "model",
     {
         "cnn4": "falldl.models.networks.cnn4:FourBlockCNN",
         "cnn2": "falldl.models.networks.cnn2:TwoLayerCNN",
         "portable": "falldl.models.networks.portable:Portable",
+        "lstm": "falldl.models.networks.lstm:LSTM",
+        "gru": "falldl.models.networks.gru:GRU",
+        "cnn_lstm": "falldl.models.networks.cnn_lstm:ConvLSTM",
+        "tcn": "falldl.models.networks.tcn:TCN",
+        "resnet": "falldl.models.networks.resnet:ResNet",
+        "inception": "falldl.models.networks.inception:Inception",
+        "separable": "falldl.models.networks.separable:Separable",
+        "transformer": "falldl.models.networks.transformer:Transformer",
         "autoencoder": "falldl.models.networks.autoencoder:Autoencoder",
         "gmm": "falldl.models.classical.one_class:GaussianMixture",
         "parzen": "falldl.models.classical.one_class:Parzen",
@@ -46,10 +70,19 @@ def model_settings(section: Mapping[str, Any]) -> "Detector.Settings":
 
 
 def build(section: Mapping[str, Any], spec: WindowSpec) -> "Detector":
-    settings = model_settings(section)
-    return MODELS[section["name"]](settings, spec)
+    return MODELS[section["name"]](model_settings(section), spec)
 
 
-def register_model(name: str, model: "type[Detector]") -> None:
-    """Let configs name your model."""
+def register_model(name: str, model: "Callable[..., nn.Module]") -> None:
+    """Let configs name your model.
+
+    Args:
+        name: For `model.name`.
+        model: An `nn.Module` class, or a function that makes a module, of `(channels, samples, **settings)`; or a
+            subclass of `Classifier`. The module maps windows of (n, channels, samples) to logits of (n,) or (n, 1),
+            or of (n, 2) with the fall second. Its keyword arguments become `model.*` keys.
+    """
+    from falldl.models.networks.wrapping import as_detector
+
+    as_detector(model)  # which refuses a wrong one here, and not in a later fit
     MODELS.register(name, model)

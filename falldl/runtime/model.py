@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -39,6 +39,14 @@ def load_onnxruntime() -> ModuleType:
     if not wanted:
         onnxruntime.disable_telemetry_events()  # Windows does not read the variable
     return onnxruntime
+
+
+def open_session(content: bytes) -> Any:
+    onnxruntime = load_onnxruntime()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
 
 
 def builtin_for(position: str) -> str:
@@ -104,6 +112,10 @@ class Metadata:
         return {f"falldl.{key}": to_json(value, None) for key, value in values.items()}
 
     @classmethod
+    def of(cls, graph: Any) -> "Metadata":
+        return cls.from_properties({entry.key: entry.value for entry in graph.metadata_props}, "the graph")
+
+    @classmethod
     def from_properties(cls, properties: dict[str, str], where: str) -> "Metadata":
         try:
             values = {
@@ -133,12 +145,9 @@ class ExportedModel:
     def __init__(self, content: bytes, name: str = "the model") -> None:
         if content[4:8] == LITERT_MARK:
             raise FalldlError(f"{name} is a LiteRT file, and this needs ONNX. Give the model.int8.onnx beside it.")
-        onnxruntime = load_onnxruntime()
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
+        load_onnxruntime()
         try:
-            self.session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+            self.session = open_session(content)
         except Exception as error:  # ONNX Runtime's errors share no other base
             raise FalldlError(
                 f"{name} is truncated, damaged or not an ONNX model ({first_line(error)}). Export it again."
@@ -148,6 +157,10 @@ class ExportedModel:
         self.spec, self.trigger, self.threshold = self.metadata.spec, self.metadata.trigger, self.metadata.threshold
         if [(i.name, tuple(i.shape[1:])) for i in self.session.get_inputs()] != [(INPUT, self.spec.shape)]:
             raise FalldlError(f"The input of {name} does not match its metadata ({self.spec}). Export it again.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A session can be neither copied nor pickled."""
+        return ExportedModel, (self.content, self.name), {"threshold": self.threshold}
 
     @classmethod
     def load(cls, name: str | Path) -> "ExportedModel":

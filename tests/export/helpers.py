@@ -3,10 +3,12 @@ from pathlib import Path
 from unittest.mock import patch
 
 from falldl.export.conversion import convert
-from falldl.export.graph import quantise, to_onnx
 from falldl.firmware.sources import simulated_windows
+from falldl.graphs.quantising import quantise
+from falldl.graphs.tracing import to_onnx
 from falldl.models.networks.portable import BodyFrame
 from falldl.runtime.model import ExportedModel
+from falldl.runtime.provenance import Provenance
 
 AUTOENCODER = {"model": "autoencoder", "data__half_width_s": 2.5}
 NETWORKS = {
@@ -44,4 +46,4 @@ def in_old_form(detector, windows):
         patch("falldl.export.graph.FEW_WEIGHTS", 0),
         patch.object(BodyFrame, "in_few_nodes", as_in_training),
     ):
-        return ExportedModel(quantise(to_onnx(detector, {}), windows).SerializeToString())
+        return ExportedModel(quantise(to_onnx(detector, Provenance()), windows).SerializeToString())

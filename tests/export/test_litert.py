@@ -8,10 +8,10 @@ import pytest
 from hypothesis import Phase, given, settings
 
 import falldl
-from falldl.export.litert.file import read_properties
-from falldl.export.litert.interpreter import LiteModel, has_litert
-from falldl.export.litert.writer import to_litert
 from falldl.firmware.sources import simulated_windows
+from falldl.litert.file import read_properties
+from falldl.litert.interpreter import LiteModel, has_litert
+from falldl.litert.writer import to_litert
 from falldl.runtime.model import BUILTINS
 from tests.export.helpers import NETWORKS, OLD_FILES, forms, in_old_form
 from tests.firmware.helpers import shapes, untrained
@@ -99,7 +99,7 @@ def test_export_and_bench(cli, tmp_path, monkeypatch):
 
 
 def test_without_litert_the_file_is_written_but_has_not_passed(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("falldl.export.litert.interpreter.find_spec", lambda name: None)
+    monkeypatch.setattr("falldl.litert.interpreter.find_spec", lambda name: None)
     assert cli("export", "builtin", "--format", "tflite", "--out", tmp_path)["passed"] is None
     stored = read_properties((tmp_path / "model.tflite").read_bytes())
     assert json.loads(stored["falldl.provenance"]) == falldl.load_model("builtin").provenance

@@ -9,12 +9,14 @@ from onnx.reference import ReferenceEvaluator
 from torch import nn
 
 import falldl
-from falldl.export.graph import quantise, to_onnx
 from falldl.export.reexport import reexported
 from falldl.firmware.sources import generate, simulated_windows
+from falldl.graphs.quantising import quantise
+from falldl.graphs.tracing import to_onnx
 from falldl.models.registry import build
 from falldl.runtime.model import BUILTINS, ExportedModel
 from falldl.runtime.personal import personalize
+from falldl.runtime.provenance import Provenance
 from tests.export.helpers import NETWORKS, OLD_FILES, forms, in_old_form
 from tests.firmware.helpers import host_scores, needs_cc
 
@@ -101,7 +103,7 @@ def test_a_graph_that_cannot_be_followed_is_left_as_traced():
     detector = build({"name": "cnn2"}, falldl.WindowSpec(0.5, 20))
     detector.net = nn.Sequential(Halves(), nn.Conv1d(2, 3, 3), nn.Flatten(), nn.Linear(57, 1))
     windows = simulated_windows(detector.spec, 1)
-    model = ExportedModel(quantise(to_onnx(detector, {}), windows).SerializeToString())
+    model = ExportedModel(quantise(to_onnx(detector, Provenance()), windows).SerializeToString())
     assert model.score(windows) == pytest.approx(detector.score(windows), abs=0.02)
     with pytest.raises(falldl.FalldlError, match="the operator Split"):
         generate(model)

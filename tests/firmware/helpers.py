@@ -12,13 +12,15 @@ import torch
 from hypothesis import strategies as st
 
 import falldl
-from falldl.export.graph import quantise, to_onnx
 from falldl.firmware.host import STRICT, HostProgram, call
 from falldl.firmware.program import array_definition
 from falldl.firmware.sources import simulated_windows
 from falldl.firmware.targets import TARGETS
+from falldl.graphs.quantising import quantise
+from falldl.graphs.tracing import to_onnx
 from falldl.models.registry import build
 from falldl.runtime.model import ExportedModel
+from falldl.runtime.provenance import Provenance
 
 THOROUGH = bool(os.environ.get("FALLDL_EVERY_CORE"))
 SANITIZERS = ("-O1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
@@ -94,7 +96,7 @@ def untrained(name, half_width_s, rate_hz, channels="xyz", resampler="lowpass", 
         module.momentum = 1.0  # so that one pass shows the batch norms the signal's scale
     detector.train()(torch.from_numpy(windows))
     detector.threshold = float(np.median(detector.eval().score(windows))) + 1e-4
-    return ExportedModel(quantise(to_onnx(detector, {}), windows).SerializeToString())
+    return ExportedModel(quantise(to_onnx(detector, Provenance()), windows).SerializeToString())
 
 
 def build_with_clang(target, folder, flags):

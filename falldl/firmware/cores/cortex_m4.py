@@ -20,12 +20,12 @@ def maximum(best: str, other: str) -> list[str]:
     return [f"cmp {best}, {other}", "it lt", f"movlt {best}, {other}"]
 
 
-def dot(kernel: Kernel, steps: int) -> Iterator[str]:
+def dot(kernel: Kernel, steps: int, fresh: bool) -> Iterator[str]:
     longest = LONGEST if kernel.filters.pairs > 1 or kernel.filters.rescaling else 2  # a lone sum is soon done
     before, body, turns = unroll(-(-len(kernel.span) // PIECE), longest)
     for index in range(before):
-        yield from products(kernel, steps, fresh=index == 0)
-    if not before:
+        yield from products(kernel, steps, fresh and index == 0)
+    if fresh and not before:
         yield from (f"movs {total}, #0" for pair in SUMS[:steps] for total in pair)
     if not turns:
         return

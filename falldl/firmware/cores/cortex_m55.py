@@ -21,10 +21,10 @@ def maximum(best: str, other: str) -> list[str]:
     return [f"cmp {best}, {other}", f"csel {best}, {best}, {other}, ge"]
 
 
-def dot(kernel: Kernel, steps: int) -> Iterator[str]:
+def dot(kernel: Kernel, steps: int, fresh: bool) -> Iterator[str]:
     later = list(products(kernel, steps, fresh=False))
     before, body, turns = unroll(-(-len(kernel.span) // VECTOR) - 1, LONGEST)
-    yield from (*products(kernel, steps, fresh=True), *before * later)
+    yield from (*products(kernel, steps, fresh), *before * later)
     if turns:
         yield from (*thumb2.constant("lr", turns), "dls lr, lr", "2:", *body * later, "le lr, 2b")
 

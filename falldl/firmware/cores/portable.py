@@ -33,17 +33,23 @@ def around(name: str, kernel: Kernel, dot: Dot) -> str:
 
 def one_pair(kernel: Kernel, dot: Dot) -> Iterator[str]:
     filters = kernel.filters
-    yield "uint32_t sums[6];"
+    yield "uint32_t sums[6];" if filters.runs == 1 else "uint32_t sums[6], more[6];"
     if kernel.pooled:
         yield "int32_t low = INT32_MIN, high = INT32_MIN;"
     for steps, start in kernel.tile_starts():
         yield dot(steps, f"sums, input + {start}, pair->weights + {kernel.span.start}") + ";"
+        if filters.runs > 1:
+            yield f"for (int32_t run = 1; run < {filters.runs}; ++run) {{"
+            places = f"input + {start} + {filters.run_pitch} * run, pair->weights + {len(kernel.span)} * run"
+            yield f"    {dot(steps, f'more, {places}')};"
+            yield from (f"    sums[{index}] += more[{index}];" for index in range(2 * steps))
+            yield "}"
         for step in range(steps):
             low, high = f"(int32_t)sums[{2 * step}]", f"falldl_high(sums + {2 * step}, {int(filters.mixed)})"
             if kernel.pooled:
                 yield from (f"low = falldl_max(low, {low});", f"high = falldl_max(high, {high});")
             else:
-                yield from outputs(kernel, 2 * filters.pairs * step, low, high)
+                yield from outputs(kernel, kernel.output_pitch * step, low, high)
     if kernel.pooled:
         yield from outputs(kernel, 0, "low", "high")
 

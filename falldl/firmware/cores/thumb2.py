@@ -19,7 +19,7 @@ MAX_OFFSET = 4095
 
 class Core(NamedTuple):
     unit: int  # `dot` moves INPUT and WEIGHTS past the kernel's span, rounded up to this many codes
-    dot: Callable[[Kernel, int], Iterator[str]]
+    dot: Callable[[Kernel, int, bool], Iterator[str]]  # of a tile's steps, and whether its sums start afresh
     maximum: Callable[[str, str], list[str]]
 
 
@@ -34,10 +34,11 @@ def body(kernel: Kernel, core: Core) -> Iterator[str]:
     yield from (f"strd r0, r2, {OUTPUT_SLOT}", "1:")
     input_at = weights_at = 0  # in codes
     for index, (steps, start) in enumerate(kernel.tile_starts()):
-        yield from add(INPUT, INPUT, 2 * (start - input_at))
-        yield from add(WEIGHTS, WEIGHTS, 2 * (kernel.span.start - weights_at))
-        yield from core.dot(kernel, steps)
-        input_at, weights_at = start + covered, kernel.span.start + covered
+        for run, (input_start, weights_start) in enumerate(kernel.run_starts(start)):
+            yield from add(INPUT, INPUT, 2 * (input_start - input_at))
+            yield from add(WEIGHTS, WEIGHTS, 2 * (weights_start - weights_at))
+            yield from core.dot(kernel, steps, run == 0)
+            input_at, weights_at = input_start + covered, weights_start + covered
         if filters.mixed:  # what is left is 256 times the high filter's sum
             yield from (f"subs {both}, {both}, {low}" for low, both in SUMS[:steps])
         if kernel.pooled:
@@ -74,7 +75,7 @@ def outputs(kernel: Kernel) -> Iterator[str]:
         if not rescaling:
             store = f"strd {low}, {high}"
             if step:
-                yield from access(store, output, 8 * filters.pairs * step, PAIR_REACH, offset)
+                yield from access(store, output, 4 * kernel.output_pitch * step, PAIR_REACH, offset)
             else:
                 yield f"{store}, [{output}], #8"
             continue
@@ -83,7 +84,7 @@ def outputs(kernel: Kernel) -> Iterator[str]:
             yield f"usat {total}, #8, {total}, asr #{rescaling.shift}"
         yield f"orr {low}, {low}, {high}, lsl #16"
         if step:
-            yield from access(f"str {low}", output, 4 * filters.pairs * step, MAX_OFFSET, high)
+            yield from access(f"str {low}", output, 2 * kernel.output_pitch * step, MAX_OFFSET, high)
         else:
             yield f"str {low}, [{output}], #4"
     yield f"str {output}, {OUTPUT_SLOT}"

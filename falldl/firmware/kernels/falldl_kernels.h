@@ -55,6 +55,11 @@
 #define FALLDL_ALIASED
 #define FALLDL_FENCE()
 #endif
+#if defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 8)
+#define FALLDL_UNROLLED _Pragma("GCC unroll 16")
+#else
+#define FALLDL_UNROLLED
+#endif
 #define FALLDL_RARE FALLDL_SHARED FALLDL_COLD
 
 /* These live in arrays of other types. A code, from 0 to 255, takes a halfword so that it needs no unpacking. */
@@ -104,6 +109,19 @@ FALLDL_SHARED float falldl_atanf(float value)
     return is_large ? series + (falldl_bits(value) >> 31 ? -1.57079633f : 1.57079633f) : series;
 }
 
+FALLDL_INLINE float falldl_floorf(float value)
+{
+    if (!falldl_within(value, 8388608.0f)) return value;
+    const float whole = (float)(int32_t)value;
+    return whole > value ? whole - 1.0f : whole;
+}
+
+/* A place in a table, held within it. */
+FALLDL_INLINE int32_t falldl_index(float place, int32_t size)
+{
+    return falldl_positive_below(place, (float)size) ? (int32_t)place : 0;
+}
+
 /* The high word of a product. */
 FALLDL_INLINE int32_t falldl_high_word(int32_t a, int32_t b)
 {
@@ -117,10 +135,19 @@ FALLDL_INLINE int32_t falldl_high_word(int32_t a, int32_t b)
 #endif
 }
 
+FALLDL_INLINE falldl_code falldl_saturate(int32_t code)
+{
+#if defined(FALLDL_DSP) /* in a loop, GCC misses that this is one instruction */
+    __asm__("usat %0, #8, %1" : "=r"(code) : "r"(code));
+    return (falldl_code)code;
+#else
+    return (falldl_code)falldl_min(falldl_max(code, 0), 255);
+#endif
+}
+
 FALLDL_INLINE falldl_code falldl_rescale(int32_t sum, int32_t multiplier, int32_t offset, int shift)
 {
-    const int32_t code = (falldl_high_word(sum, multiplier) + offset) >> shift;
-    return (falldl_code)falldl_min(falldl_max(code, 0), 255);
+    return falldl_saturate((falldl_high_word(sum, multiplier) + offset) >> shift);
 }
 
 /* Rounds to the nearest code. NaN becomes the lowest. */
@@ -194,20 +221,6 @@ FALLDL_SHARED void falldl_fill(falldl_code *codes, int32_t count, int32_t code)
 FALLDL_SHARED void falldl_map(falldl_code *codes, int32_t count, const uint8_t *activation)
 {
     for (const falldl_code *end = codes + count; codes != end; ++codes) *codes = activation[*codes];
-}
-
-/* Max-pooling on its own, for windows that overlap or are long. */
-FALLDL_SHARED void falldl_pool(falldl_code *output, const falldl_code *input, int32_t width, int32_t length,
-                               int32_t size, int32_t stride, int32_t pad, int32_t outputs)
-{
-    for (int32_t from = -pad; outputs--; from += stride) {
-        const int32_t first = falldl_max(from, 0) * width, end = falldl_min(from + size, length) * width;
-        for (int32_t channel = 0; channel < width; ++channel) {
-            int32_t best = 0;
-            for (int32_t at = first + channel; at < end; at += width) best = falldl_max(best, input[at]);
-            *output++ = (falldl_code)best;
-        }
-    }
 }
 
 /* Fixed point, for front ends on cores without an FPU. The exporter has checked that nothing overflows. */

@@ -1,8 +1,10 @@
 """What a trial's model would cost as the winner: trained on everyone who is not tested, and exported."""
 
-from falldl.export.graph import calibration_windows, count_macs, quantise, to_onnx
+from falldl.graphs.quantising import calibration_windows, quantise
+from falldl.graphs.tracing import to_onnx
 from falldl.models.networks.network import Classifier, Network
 from falldl.models.registry import MODELS, build
+from falldl.runtime.model import Metadata
 from falldl.runtime.provenance import Provenance
 from falldl.studies.plan import in_one_process
 from falldl.training.config import Config
@@ -25,7 +27,7 @@ def costs_of(config: Config, with_bytes: bool) -> dict[str, int]:
     graph = to_onnx(
         detector, provenance_of(folds, fold, detector, experiment.ancestors) if with_bytes else Provenance()
     )
-    costs = {"macs": count_macs(graph) + detector.steps()}
+    costs = {"macs": Metadata.of(graph).macs}
     if with_bytes:
         small = quantise(graph, calibration_windows(fold.train)) if isinstance(detector, Network) else graph
         costs["bytes"] = small.ByteSize() + LATER_BYTES

@@ -6,15 +6,14 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from falldl.firmware.reading import Graph, Node, Unsupported, read, zero_code
+from falldl.graphs.graph import DEQUANTISE, OPSET, QUANTISE, Graph, Node, Unsupported, zero_code
+from falldl.graphs.reading import read
 from falldl.runtime.model import INPUT, OUTPUT
 
 PRODUCER = "falldl"  # marks the plain form
-OPSET = 17
 INT8_OPSET = 19  # the first whose quantising operators onnx's own evaluator runs
 IR_VERSIONS = {OPSET: 8, INT8_OPSET: 9}
 ELEMENTWISE = ("Add", "Sub", "Mul", "Div", "Pow", "Sqrt", "Abs", "Neg", "Atan", "Clip", "Relu")
-QUANTISE, DEQUANTISE = "QuantizeLinear", "DequantizeLinear"
 
 
 def plain(model: onnx.ModelProto) -> onnx.ModelProto:
@@ -22,6 +21,8 @@ def plain(model: onnx.ModelProto) -> onnx.ModelProto:
     try:
         graph = read(model)
     except Unsupported:
+        return model
+    if any(node.op_type == "Shape" for node in model.graph.node):  # which was read for one window alone
         return model
     for step in (keep_dimensions, pool_before_activation, quantise_around_moves, flatten_by_time, make_unsigned):
         graph = replace(graph, nodes=step(graph))
@@ -91,15 +92,10 @@ def pool_before_activation(graph: Graph) -> list[Node]:
     for index, pool in enumerate(graph.nodes):
         curve = graph.maker(pool.inputs[0]) if pool.operator == "MaxPool" else None
         is_rising = curve and curve.operator in ("Tanh", "Sigmoid") and len(graph.readers(curve.output)) == 1
-        if curve and is_rising and made_by(graph, curve.inputs[0], DEQUANTISE):
+        if curve and is_rising and graph.maker(curve.inputs[0], DEQUANTISE):
             nodes[nodes.index(curve)] = pool._replace(inputs=curve.inputs, output=curve.output)
             nodes[index] = curve._replace(inputs=pool.inputs, output=pool.output)
     return nodes
-
-
-def made_by(graph: Graph, name: str, operator: str) -> Node | None:
-    node = graph.maker(name)
-    return node if node and node.operator == operator else None
 
 
 def pair(source: str, like: Node, target: str) -> list[Node]:
@@ -114,7 +110,7 @@ def quantise_around_moves(graph: Graph) -> list[Node]:
     """Pooling and flattening only move codes. With the same pair on either side, every runtime sees that."""
     nodes: list[Node] = []
     for node in graph.nodes:
-        before, readers = made_by(graph, node.inputs[0], DEQUANTISE), graph.readers(node.output)
+        before, readers = graph.maker(node.inputs[0], DEQUANTISE), graph.readers(node.output)
         after = readers[0] if [reader.operator for reader in readers] == [QUANTISE] else None
         between = f"{node.output}/moved"
         if node.operator in ("MaxPool", "Flatten") and before and not after:
@@ -137,8 +133,8 @@ def flatten_by_time(graph: Graph) -> list[Node]:
     for dense in (node for node in graph.nodes if node.operator == "Gemm" and node.options.get("transB")):
         path = [dense]
         for operator in (DEQUANTISE, QUANTISE, "Flatten", DEQUANTISE):
-            path += filter(None, [made_by(graph, path[-1].inputs[0], operator)])
-        weights = made_by(graph, dense.inputs[1], DEQUANTISE)
+            path += filter(None, [graph.maker(path[-1].inputs[0], operator)])
+        weights = graph.maker(dense.inputs[1], DEQUANTISE)
         if len(path) < 5 or not weights or any(len(graph.readers(node.output)) > 1 for node in [weights, *path[1:4]]):
             continue
         flatten, source, codes = path[3], path[4], graph.constants[weights.inputs[0]]
@@ -169,7 +165,7 @@ def make_unsigned(graph: Graph) -> list[Node]:
 
 
 def write(graph: Graph, like: onnx.ModelProto) -> onnx.ModelProto:
-    """Write a graph with another's input, output and metadata. Names are short, or they would outweigh the weights."""
+    """Write a graph with another's metadata. Names are short, or they would outweigh the weights."""
     opset = INT8_OPSET if any(node.operator == QUANTISE for node in graph.nodes) else OPSET
     names: dict[object, str] = {INPUT: INPUT, OUTPUT: OUTPUT, "": ""}
     constants: dict[str, np.ndarray] = {}
@@ -183,15 +179,15 @@ def write(graph: Graph, like: onnx.ModelProto) -> onnx.ModelProto:
             constants[names[key]] = value
         return names[key]
 
-    nodes: list[onnx.NodeProto] = []
-    for operator, inputs, output, options in graph.nodes:
-        if operator.startswith("Reduce") and (operator == "ReduceSum" or opset >= 18):
-            inputs, options = (*inputs, graph.constant(np.array(options["axes"], np.int64))), dict(options)
-            del options["axes"]
-        nodes.append(helper.make_node(operator, list(map(short, inputs)), [short(output)], f"n{len(nodes)}", **options))
+    nodes = [graph.proto(node, opset) for node in graph.nodes]
+    for number, node in enumerate(nodes):
+        node.input[:], node.output[:] = [*map(short, node.input)], [*map(short, node.output)]
+        node.name = f"n{number}"
     tensors = [numpy_helper.from_array(value, name) for name, value in constants.items()]
+    window = helper.make_tensor_value_info(INPUT, onnx.TensorProto.FLOAT, ["batch", *graph.shapes[INPUT][1:]])
+    score = helper.make_tensor_value_info(OUTPUT, onnx.TensorProto.FLOAT, ["batch"])
     model = helper.make_model(
-        helper.make_graph(nodes, "falldl", like.graph.input, like.graph.output, tensors),
+        helper.make_graph(nodes, "falldl", [window], [score], tensors),
         opset_imports=[helper.make_opsetid("", opset)],
         ir_version=IR_VERSIONS[opset],
         producer_name=PRODUCER,

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from falldl.common.errors import FalldlError, first_line
-from falldl.export.litert.file import read_properties
+from falldl.litert.file import read_properties
 from falldl.runtime.model import Metadata
 
 INSTALL = "pip install ai-edge-litert"

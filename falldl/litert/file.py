@@ -18,11 +18,20 @@ OPERATORS = {
     **{"NEG": 59, "ABS": 101, "SQRT": 75, "LOG": 73, "RELU": 19, "TANH": 28, "LOGISTIC": 14},
     **{"SUM": 74, "MEAN": 40, "REDUCE_MAX": 82, "RESHAPE": 22, "TRANSPOSE": 39, "SLICE": 65, "CONCATENATION": 2},
     **{"GATHER": 36, "QUANTIZE": 114, "DEQUANTIZE": 6, "PAD": 34, "PADV2": 60},
-    **{"CONV_2D": 3, "MAX_POOL_2D": 17, "FULLY_CONNECTED": 9},
+    **{"CONV_2D": 3, "MAX_POOL_2D": 17, "FULLY_CONNECTED": 9, "DEPTHWISE_CONV_2D": 4, "BATCH_MATMUL": 126, "EXP": 47},
 }
 OPTION_TYPES = {"ADD": 11, "SUB": 28, "MUL": 21, "DIV": 29, "SUM": 27, "MEAN": 27, "REDUCE_MAX": 27, "GATHER": 23}
 OPTION_TYPES |= {"CONCATENATION": 10, "CONV_2D": 1, "MAX_POOL_2D": 5, "FULLY_CONNECTED": 8}
-INT8_VERSIONS = {"CONV_2D": 3, "MAX_POOL_2D": 2, "PAD": 2, "PADV2": 2, "DEQUANTIZE": 2, "SLICE": 2}
+OPTION_TYPES |= {"DEPTHWISE_CONV_2D": 2, "BATCH_MATMUL": 101}
+INT8_VERSIONS = {
+    "CONV_2D": 3,
+    "DEPTHWISE_CONV_2D": 3,
+    "MAX_POOL_2D": 2,
+    "PAD": 2,
+    "PADV2": 2,
+    "DEQUANTIZE": 2,
+    "SLICE": 2,
+}
 
 
 class Tensor(NamedTuple):
@@ -55,11 +64,13 @@ class File:
     def like(self, tensor: Tensor, shape: Any) -> Tensor:
         return self.tensor(shape, "float32" if tensor.scale is None else "int8", tensor.scale, tensor.zero)
 
-    def constant(self, values: np.ndarray, scale: Any = None, zero: int = 0) -> Tensor:
+    def constant(self, values: np.ndarray, scale: Any = None, zero: int = 0, filters_last: bool = False) -> Tensor:
         data = values.astype(values.dtype.newbyteorder("<")).tobytes()
         key = (values.dtype, values.shape, data, repr(np.ravel(scale).tolist()), zero)
         if key not in self.constants:
             self.constants[key] = self.tensor(values.shape, values.dtype.name, scale, zero, data)
+            if filters_last:
+                self.tensors[-1][4][6] = np.int32(values.ndim - 1)
         return self.constants[key]
 
     def run(self, operator: str, inputs: list[Tensor], output: Tensor, options: Table | None = None) -> Tensor:

@@ -6,11 +6,14 @@ import numpy as np
 import onnx
 
 from falldl.common.errors import FalldlError
-from falldl.export.litert import floats
-from falldl.export.litert.file import File, Table, Tensor
 from falldl.firmware.filters import round_up
 from falldl.firmware.layers import Weights
-from falldl.firmware.reading import Graph, Node, Unsupported, is_int8, read, refusal, require, zero_code
+from falldl.graphs.graph import Graph, Node, Unsupported, refusal, require, zero_code
+from falldl.graphs.primitives import in_primitives
+from falldl.graphs.reading import is_int8, read
+from falldl.litert import floats
+from falldl.litert.file import File, Table, Tensor
+from falldl.litert.recurrent import unroll
 from falldl.runtime.model import INPUT, OUTPUT, ExportedModel
 
 SAME, VALID = np.int8(0), np.int8(1)
@@ -18,7 +21,6 @@ LOWEST = -128
 BLOCK = 4  # steps that a narrow convolution takes at once
 NARROW = 32  # weights of one tap; past that, blocks cost Micro more than they save LiteRT
 LAYERS = ("QuantizeLinear", "DequantizeLinear", "Conv", "MaxPool")
-ACTIVATIONS = ("Relu", "Tanh", "Sigmoid")
 
 
 class Image(NamedTuple):
@@ -34,6 +36,7 @@ class Convolution(NamedTuple):
     inputs: list[Tensor]
     options: Table
     block: int = 1  # the steps in each of its outputs
+    operator: str = "CONV_2D"
 
 
 def to_litert(model: ExportedModel) -> bytes:
@@ -41,12 +44,16 @@ def to_litert(model: ExportedModel) -> bytes:
     if not is_int8(proto):
         raise FalldlError("LiteRT is written from an int8 graph. Give the model.int8.onnx of a network.")
     try:
-        graph = read(proto)
-        writer = Writer(graph)
-        window = writer.file.tensor(graph.shapes[INPUT])
-        score = writer.in_onnx_form(graph.translate((*floats.KNOWN, *LAYERS), writer.translate, window), OUTPUT)
+        return translate(proto)
     except Unsupported as error:
         raise refusal("The LiteRT export", error) from error
+
+
+def translate(proto: onnx.ModelProto) -> bytes:
+    graph = in_primitives(read(proto)).rewritten(unroll)
+    writer = Writer(graph)
+    window = writer.file.tensor(graph.shapes[INPUT])
+    score = writer.in_onnx_form(graph.translate((*floats.KNOWN, *LAYERS), writer.translate, window), OUTPUT)
     return writer.file.finish(window, score, {entry.key: entry.value for entry in proto.metadata_props})
 
 
@@ -56,29 +63,56 @@ class Writer:
     def __init__(self, graph: Graph) -> None:
         self.shapes, self.file = graph.shapes, File()
         self.floats = floats.Floats(self.file)
+        self.in_float: dict[int, Tensor] = {}
 
     def translate(self, node: Node, inputs: list[Any]) -> Any:
         source, shape = inputs[0], self.shapes[node.output]
         if node.operator in ("Conv", "MaxPool"):
-            require(not source.by_time and node.options.get("dilations", [1]) == [1] and "auto_pad" not in node.options)
+            require("auto_pad" not in node.options)
+            source = self.as_image(source, node.inputs[0])
         if node.operator in LAYERS:
-            return getattr(self, f"on_{node.operator}")(shape, *inputs, **node.options)
-        if isinstance(source, Image):
-            if node.operator in ACTIVATIONS:  # in float, since Micro's int8 forms fix their output's scale
-                activated = self.floats.each(floats.ELEMENTWISE[node.operator], self.dequantised(source.tensor))
-                return source._replace(tensor=activated)
-            if node.operator == "Flatten" and node.options.get("axis", 1) == 1:
-                return source
-            if node.operator == "Transpose" and node.options["perm"] == [0, 2, 1]:
-                return source._replace(by_time=not source.by_time)
-        operands = [self.in_onnx_form(value, name) for value, name in zip(inputs[1:], node.inputs[1:])]
-        if node.operator == "Gemm" and isinstance(source, Image):
-            weights, channels = operands[0], source.tensor.shape[-1]
-            if not source.by_time:
-                operands[0] = weights.reshape(len(weights), channels, -1).swapaxes(1, 2).reshape(weights.shape)
-            source = self.floats.reshape(self.dequantised(source.tensor), (1, weights.shape[1]))
-        operands.insert(0, self.in_onnx_form(source, node.inputs[0]))
+            return getattr(self, f"on_{node.operator}")(shape, source, *inputs[1:], **node.options)
+        if isinstance(source, Image) and (found := self.on_image(node, source, inputs)):
+            return found
+        operands = [self.in_onnx_form(value, name) for value, name in zip(inputs, node.inputs)]
         return self.floats.translate(node.operator, shape, operands, node.options)
+
+    def on_image(self, node: Node, source: Image, inputs: list[Any]) -> Image | Tensor | None:
+        """Apply an operator that can leave the channels last. It runs in float: Micro's int8 forms fix their scales."""
+        shape, (_, _, length, channels) = self.shapes[node.output], source.tensor.shape
+        if node.operator == "Flatten" and node.options.get("axis", 1) == 1:
+            return source
+        if node.operator == "Transpose" and node.options["perm"] == [0, 2, 1]:
+            return source._replace(by_time=not source.by_time)
+        if node.operator == "Gemm" and isinstance(inputs[1], Weights | np.ndarray):
+            weights, *bias = (self.in_onnx_form(value, name) for value, name in zip(inputs[1:], node.inputs[1:]))
+            if not source.by_time:
+                weights = weights.reshape(len(weights), channels, -1).swapaxes(1, 2).reshape(weights.shape)
+            flat = self.floats.reshape(self.dequantised(source.tensor), (1, weights.shape[1]))
+            return self.floats.dense(shape, flat, weights, *bias)
+        ranks = (len(self.shapes.get(name, ())) for name in node.inputs)
+        sequences = [isinstance(value, Image) and not value.by_time and rank == 3 for value, rank in zip(inputs, ranks)]
+        is_scalar = [isinstance(value, np.ndarray) and value.size == 1 for value in inputs]
+        if len(shape) > 3 or not np.logical_or(sequences, is_scalar).all():
+            return None
+        if node.operator in floats.REDUCTIONS and node.options["axes"] == [2]:
+            over_time = floats.REDUCTIONS[node.operator], (1, 1, 1, channels), self.dequantised(source.tensor), [2], 1
+            return self.floats.reshape(self.floats.reduce(*over_time), shape)
+        is_joining = node.operator == "Concat" and node.options["axis"] % 3 == 1 and all(sequences)
+        if not (is_joining or node.operator in floats.ELEMENTWISE):
+            return None
+        operands = [self.dequantised(value.tensor) if isinstance(value, Image) else value.ravel() for value in inputs]
+        if is_joining:
+            return Image(self.floats.on_Concat((1, 1, length, shape[1]), *operands, axis=3))
+        return Image(self.floats.each(floats.ELEMENTWISE[node.operator], *operands))
+
+    def as_image(self, value: Image, name: str) -> Image:
+        """Give a sequence with its channels last, also one that the graph has transposed."""
+        if not value.by_time:
+            return value
+        _, channels, length = self.shapes[name]
+        turned = self.floats.on_Transpose((1, 1, length, channels), self.dequantised(value.tensor), [0, 1, 3, 2])
+        return Image(self.file.run("QUANTIZE", [turned], self.file.like(value.tensor, turned.shape)))
 
     def in_onnx_form(self, value: Any, name: str) -> Any:
         if isinstance(value, Weights):
@@ -93,7 +127,9 @@ class Writer:
         return self.dequantised(value) if isinstance(value, Tensor) else value
 
     def dequantised(self, tensor: Tensor) -> Tensor:
-        return tensor if tensor.scale is None else self.file.run("DEQUANTIZE", [tensor], self.file.tensor(tensor.shape))
+        if tensor.scale is not None and tensor.number not in self.in_float:
+            self.in_float[tensor.number] = self.file.run("DEQUANTIZE", [tensor], self.file.tensor(tensor.shape))
+        return self.in_float.get(tensor.number, tensor)
 
     def on_QuantizeLinear(
         self, shape: Any, value: Any, scale: np.ndarray, zero_point: np.ndarray, axis: int = 1
@@ -111,9 +147,10 @@ class Writer:
             return Image(self.convolve(value, shape[1], shape[2], step, zero))
         if isinstance(value, Image):
             return value._replace(tensor=quantised(value.tensor))
-        if len(shape) != 3:
+        if len(shape) != 3 or shape[0] != 1:
             return quantised(value)
         _, channels, length = shape
+        value = self.dequantised(value)
         turned = value if channels == 1 else self.floats.on_Transpose((1, length, channels), value, [0, 2, 1])
         return Image(quantised(self.floats.reshape(turned, (1, 1, length, channels))))
 
@@ -124,13 +161,21 @@ class Writer:
         return Weights(value, scale.ravel())
 
     def on_Conv(self, shape: Any, source: Image, weights: Weights, bias: Weights | None = None, **options: Any) -> Any:
-        require(weights.codes.dtype == np.int8 and options.get("group", 1) == 1)
+        require(weights.codes.dtype == np.int8)
         (count, channels, taps), tensor = weights.codes.shape, source.tensor
         filters, scales = weights.codes.swapaxes(1, 2), np.broadcast_to(weights.scale, count)
         biases = bias.codes if bias else np.zeros(count, np.int32)
-        block = BLOCK if channels * count <= NARROW and options.get("strides", [1]) == [1] else 1
+        groups, (dilation,) = options.get("group", 1), options.get("dilations", [1])
+        is_plain = groups == dilation == 1 and options.get("strides", [1]) == [1]
+        block = BLOCK if channels * count <= NARROW and is_plain else 1
         if block == 1:
-            given, geometry = self.padded(source, taps, shape[2], tensor.zero, options)
+            given, geometry = self.padded(source, (taps - 1) * dilation + 1, shape[2], tensor.zero, options)
+            if channels == 1 < groups:
+                kernel = self.file.constant(filters.T[None], scales, filters_last=True)
+                inputs = [given, kernel, self.file.constant(biases, scales * tensor.scale)]
+                geometry |= {3: np.int32(count // groups), 5: np.int32(dilation), 6: np.int32(1)}
+                return Convolution(inputs, geometry, operator="DEPTHWISE_CONV_2D")
+            geometry |= {4: np.int32(dilation), 5: np.int32(1)} if dilation > 1 else {}
         else:
             filters, scales, biases = in_blocks(filters), np.tile(scales, block), np.tile(biases, block)
             blocks = -(-shape[2] // block) + filters.shape[1] - 1
@@ -148,12 +193,11 @@ class Writer:
     def convolve(self, layer: Convolution, channels: int, length: int, scale: float, zero: int) -> Tensor:
         blocks = -(-length // layer.block)
         output = self.file.tensor((1, 1, blocks, layer.block * channels), "int8", scale, zero)
-        self.file.run("CONV_2D", layer.inputs, output, layer.options)
+        self.file.run(layer.operator, layer.inputs, output, layer.options)
         output = self.floats.reshape(output, (1, 1, blocks * layer.block, channels))
         return self.floats.on_Slice((1, 1, length, channels), output, [0], [length], [2])
 
     def on_MaxPool(self, shape: Any, source: Image, kernel_shape: list[int], **options: Any) -> Image:
-        require(not options.get("ceil_mode"))
         given, geometry = self.padded(source, kernel_shape[0], shape[2], LOWEST, options)
         output = self.file.like(given, (1, 1, shape[2], shape[1]))
         size = {3: np.int32(kernel_shape[0]), 4: np.int32(1)}
