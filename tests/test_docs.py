@@ -44,7 +44,7 @@ def stand_in(name):
 def quick(data, tmp_path, monkeypatch):
     parse, plan = Config.parse, study.plan
     short = {"trainer.max_epochs": 1, "data.epoch_windows": 64, "data.folds": 2, "tune.trials": 2, "tune.folds": 2}
-    monkeypatch.setattr(Config, "parse", lambda recipe: parse(override(recipe, short)))
+    monkeypatch.setattr(Config, "parse", lambda recipe, **how: parse(override(recipe, short), **how))
     short |= {"data.drawn_windows": 256}
     for module in (study, transfer):
         monkeypatch.setattr(module, "plan", lambda *given: one_of_each(plan(*given)))

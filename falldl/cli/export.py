@@ -42,6 +42,7 @@ def show(result: dict[str, Any]) -> None:
         print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")
     if result["torch"] and not result["int8"]:
         print("There is no int8 form: only networks have layers to quantise.")
+    print(f"A window takes {result['macs']:,} MACs, and {result['int8_share']:.0%} of the weights are int8.")
     c, others = result.get("c", {}), [("LiteRT", result.get("tflite", {})), ("WebAssembly", result.get("web", {}))]
     fixed_point = c | c["fixed_point"] if "fixed_point" in c else {}
     for name, found in (("C", c), ("Without an FPU, C", fixed_point), *others):

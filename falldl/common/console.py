@@ -1,7 +1,9 @@
 """Results go to stdout; notes, warnings and progress go to stderr. Nothing is read as markup."""
 
+import logging
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
@@ -132,3 +134,16 @@ def track(items: Iterable[T], title: str, total: int | None) -> Iterator[T]:
         for item in items:
             yield item
             advance()
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """For tools that warn of things which a check of their result settles."""
+    disabled = logging.root.manager.disable
+    logging.disable(max(disabled, logging.WARNING))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(disabled)

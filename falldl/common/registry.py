@@ -1,11 +1,16 @@
 """Names for datasets, models and splits. A file can only ever name what is registered."""
 
 import os
+import re
+import sys
 from functools import cache
 from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 from typing import Generic, TypeVar
 
 from falldl.common.errors import FalldlError, first_line, unknown
+from falldl.common.files import digest
 
 T = TypeVar("T")
 
@@ -42,14 +47,28 @@ class Registry(Generic[T]):
 
 @cache
 def import_plugins() -> None:
-    """Import the modules named by `FALLDL_PLUGINS` and by `falldl.plugins` entry points."""
+    """Import the files and modules named by `FALLDL_PLUGINS`, and those of `falldl.plugins` entry points."""
     from importlib.metadata import entry_points
 
-    modules = os.environ.get("FALLDL_PLUGINS", "").replace(",", " ").split()
-    for module in modules + [point.module for point in entry_points(group="falldl.plugins")]:
+    listed = (part.strip() for part in re.split(f"[,{os.pathsep}]", os.environ.get("FALLDL_PLUGINS", "")))
+    names = [name for part in listed for name in ([part] if Path(part).expanduser().is_file() else part.split())]
+    for name in names + [point.module for point in entry_points(group="falldl.plugins")]:
         try:
-            import_module(module)
-        except ImportError as error:
+            import_file(Path(name).expanduser()) if name.endswith(".py") else import_module(name)
+        except FalldlError:
+            raise
+        except Exception as error:  # whatever the user's code raises
+            is_missing = isinstance(error, FileNotFoundError) or getattr(error, "name", None) == name
+            remedy = "Give the path of its .py file, or put its folder on PYTHONPATH" if is_missing else "Correct it"
             raise FalldlError(
-                f"Cannot import the plug-in {module!r}: {first_line(error)}. Put its folder on PYTHONPATH."
+                f"Cannot import the plug-in {name!r}: {type(error).__name__}: {first_line(error)}. {remedy}."
             ) from error
+
+
+def import_file(path: Path) -> None:
+    """It may import the files beside it, and may share its name with an installed module."""
+    spec = spec_from_file_location(f"falldl_plugin_{digest(str(path.resolve()))}", path)
+    assert spec and spec.loader
+    sys.path.append(str(path.resolve().parent))
+    sys.modules[spec.name] = module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[spec.name])

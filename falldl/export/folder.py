@@ -13,6 +13,7 @@ from falldl.export.reexport import reexported
 from falldl.export.web.builder import to_web
 from falldl.firmware.host import agreement, parity
 from falldl.firmware.sources import generate, simulated_windows
+from falldl.graphs.probing import int8_share
 from falldl.graphs.reading import is_int8
 from falldl.litert.interpreter import INSTALL, LiteModel, has_litert
 from falldl.litert.writer import to_litert
@@ -79,18 +80,16 @@ def export_model(
         result |= {"checked_on": part, **compare(run, exported, getattr(fold, part), max_drop)}
         windows = getattr(fold, part).x
     stated = next(iter(exported.values()))
+    smallest = exported.get("int8", stated)
+    result |= {"macs": stated.metadata.macs, "int8_share": int8_share(onnx.load_from_string(smallest.content))}
     result |= {"threshold": stated.threshold, "provenance": stated.provenance.stored()}
     files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}
     if format != "onnx":
-        if "int8" not in exported:
-            made = "LiteRT is written" if format == "tflite" else "C is compiled"
-            raise FalldlError(f"{made} from an int8 graph, and {model} has none. Export a network's run folder.")
-        int8 = exported["int8"]
-        windows = simulated_windows(int8.spec, SIMULATED_SUBJECTS) if windows is None else windows
+        windows = simulated_windows(smallest.spec, SIMULATED_SUBJECTS) if windows is None else windows
         if format == "c":
-            more, check = to_c(int8, prefix, sensor_hz, windows)
+            more, check = to_c(smallest, prefix, sensor_hz, windows)
         else:
-            more, check = (to_web if format == "web" else to_tflite)(int8, windows)
+            more, check = (to_web if format == "web" else to_tflite)(smallest, windows)
         result[format] = check | {"checked_on": result.get("checked_on", "simulated")}
         files |= more
     return write_folder(folder, files, result)

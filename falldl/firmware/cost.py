@@ -121,7 +121,7 @@ class Cost:
         return {
             "instructions": instructions,
             "macs": macs,
-            "instructions_per_mac": instructions / macs,
+            "instructions_per_mac": instructions / max(macs, 1),
             "idle_instructions": math.ceil(found["idle"][0] / self.idle_samples),
             "worst_push_instructions": found["worst_push"][0],
             "sensor_hz": self.sensor_hz,

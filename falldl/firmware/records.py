@@ -12,7 +12,7 @@ def store(
     """Write (filters, depth) weights, whose input has codes up to `top`, and `zero` for 0."""
     count, depth = weights.shape
     rows = np.pad(weights.astype(np.int64), [(0, count % 2), (0, depth % 2)])
-    reach = top * np.abs(rows).sum(1)
+    reach = top * np.maximum(rows.clip(0).sum(1), (-rows).clip(0).sum(1))  # no code is negative
     room = np.maximum(2**31 - 1 - reach, 2**30)  # only a dead filter's bias is larger, and it saturates the output
     folded = (np.pad(bias.astype(np.int64), (0, count % 2)) - zero * rows.sum(1)).clip(-room, room)
 

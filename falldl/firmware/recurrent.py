@@ -1,4 +1,4 @@
-"""LSTM and GRU layers in integers, a step at a time. The state has 12 bits, so that it follows a float one closely."""
+"""LSTM and GRU layers in integers, a step at a time. The state has 13 bits, so that it follows a float one closely."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from falldl.firmware.tensors import Quantised, Stored, moved
 from falldl.graphs.graph import require
 from falldl.graphs.quantising import in_steps
 
-ONE = 2048  # a state's code of zero, and its codes from there to 1; as in recurrent.c
+ONE = 4096  # a state's code of zero, and its codes from there to 1; as in recurrent.c
 SIGMOID = np.rint(2**15 / (1 + np.exp(-np.linspace(-16, 16, 513)))).astype(np.uint16)
 KEEPING = {"all": "{0} = {1};", "ReduceMax": "{0} = (falldl_code)falldl_max({0}, {1});", "ReduceMean": "{0} += {1};"}
 

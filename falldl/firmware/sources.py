@@ -17,7 +17,8 @@ from falldl.firmware.compiler import compile_graph
 from falldl.firmware.cores import write_kernels
 from falldl.firmware.program import array_definition, indented, real, wrapped
 from falldl.firmware.sensor import Sensor
-from falldl.graphs.graph import Unsupported, refusal
+from falldl.graphs.graph import RECURRENT, Unsupported, refusal
+from falldl.graphs.reading import is_int8
 from falldl.runtime import aftermath
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import LEAST_DOUBT, SHRINK, Filter, split_filter
@@ -68,6 +69,8 @@ def generate(model: ExportedModel, prefix: str = "falldl", sensor_hz: float | No
     check_prefix(prefix)
     (graph, wearer), spec = split_filter(model), model.spec
     sensor = None if sensor_hz is None else Sensor.of(sensor_hz, spec)
+    if not is_int8(graph) and any(node.op_type in ("Conv", *RECURRENT) for node in graph.graph.node):
+        raise FalldlError("A network's C is compiled from an int8 graph. Give its run folder, or its model.int8.onnx.")
     try:
         program = compile_graph(graph)
     except Unsupported as error:

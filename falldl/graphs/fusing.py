@@ -9,7 +9,7 @@ GEOMETRY = {"strides": [1, 1], "dilations": [1, 1], "pads": [0, 0, 0, 0]}
 
 
 def fused(graph: Graph) -> Graph:
-    return graph.rewritten(spell_out_padding, in_one_dimension, absorb_margins, as_gemm, as_gemm_alone, absorb_norm)
+    return graph.rewritten(in_one_dimension, absorb_margins, as_gemm, as_gemm_alone, absorb_norm)
 
 
 def has_weights(graph: Graph, node: Node, rank: int) -> bool:
@@ -19,14 +19,6 @@ def has_weights(graph: Graph, node: Node, rank: int) -> bool:
 def sole_maker(graph: Graph, name: str, *operators: str) -> Node | None:
     """Find a tensor's maker, if the node at hand is its only reader."""
     return graph.maker(name, *operators) if graph.uses[name] == 1 else None
-
-
-def spell_out_padding(graph: Graph, node: Node) -> str | None:
-    if node.operator != "Conv" or "auto_pad" not in node.options:
-        return None
-    options, taps = dict(node.options), np.array(graph.shapes[node.inputs[1]][2:])
-    reach = (taps - 1) * options.get("dilations", 1) * (options.pop("auto_pad") != b"VALID")  # torch's has no stride
-    return graph.add("Conv", *node.inputs, **options | {"pads": [*(reach // 2).tolist(), *(-(-reach // 2)).tolist()]})
 
 
 def in_one_dimension(graph: Graph, node: Node) -> str | None:

@@ -40,11 +40,11 @@ def count_macs(traced: onnx.ModelProto, windows: np.ndarray) -> int:
             products += [node] * (node.op_type in PRODUCTS)
     names = [name for node in products for name in (*node.input[:3], node.output[0]) if name]
     shapes = {name: value.shape for name, value in tensors(traced, names)(windows).items()} if names else {}
-    total = sum(macs_of(node, list(map(shapes.get, node.input)), shapes[node.output[0]]) for node in products)
+    total = sum(products_in(node, list(map(shapes.get, node.input)), shapes[node.output[0]]) for node in products)
     return total // len(windows)
 
 
-def macs_of(node: onnx.NodeProto, inputs: list[Any], output: tuple[int, ...]) -> int:
+def products_in(node: onnx.NodeProto, inputs: list[Any], output: tuple[int, ...]) -> int:
     options = {attribute.name: onnx.helper.get_attribute_value(attribute) for attribute in node.attribute}
     match node.op_type:
         case "Conv":

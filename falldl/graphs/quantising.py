@@ -1,15 +1,17 @@
 """Static quantisation: int8 weights, and QuantizeLinear and DequantizeLinear around each layer."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 import onnx
 
 from falldl.datasets.windows import Windows
-from falldl.graphs.graph import DEQUANTISE, LAYERS, QUANTISE, RECURRENT, Graph, Node, is_plain_dense
+from falldl.graphs.foreign import by_onnx_runtime
+from falldl.graphs.graph import DEQUANTISE, LAYERS, QUANTISE, RECURRENT, Graph, Node, Unsupported, is_plain_dense
 from falldl.graphs.moves import MOVES
-from falldl.graphs.plain import plain, write
+from falldl.graphs.plain import PRODUCER, plain, write
 from falldl.graphs.probing import ranges
 from falldl.graphs.reading import read
 from falldl.runtime.model import INPUT
@@ -34,8 +36,17 @@ def layers_of(graph: Graph) -> list[Node]:
     return [node for node in graph.nodes if node.operator in LAYERS and is_known(node)]
 
 
+def may_stay_float(model: onnx.ModelProto) -> list[int]:
+    """List the places of the layers that every export can also compute in float."""
+    with suppress(Unsupported):
+        return [place for place, layer in enumerate(layers_of(read(model))) if layer.operator not in RECURRENT]
+    return []
+
+
 def quantise(model: onnx.ModelProto, windows: np.ndarray, in_float: Collection[int] = ()) -> onnx.ModelProto:
     """Calibrate on these windows. `in_float` has the places, among `layers_of`, of those that are left as they are."""
+    if model.producer_name != PRODUCER:
+        return by_onnx_runtime(model, windows)
     graph = read(model)
     layers = [layer for place, layer in enumerate(layers_of(graph)) if place not in in_float]
     small = {layer.output for layer in too_small(graph, layers)}
@@ -46,7 +57,7 @@ def quantise(model: onnx.ModelProto, windows: np.ndarray, in_float: Collection[i
 
 
 def too_small(graph: Graph, layers: list[Node]) -> list[Node]:
-    """Find the dense layers that keep float arithmetic: all of a tiny network, or a tiny one with floats for input."""
+    """Find the dense layers that keep float arithmetic: a tiny network's, and a tiny one that reads floats."""
     sizes = {layer.output: graph.constants[layer.inputs[1]].size for layer in layers}
     dense = [layer for layer in layers if layer.operator == "Gemm"]
     if len(dense) == len(layers):

@@ -1,10 +1,8 @@
 """A fitted detector as a single-file ONNX graph."""
 
 import io
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 
+from falldl.common.console import silence
 from falldl.common.errors import FalldlError, first_line
 from falldl.graphs.batch import for_any_batch
 from falldl.graphs.fusing import fused
@@ -28,6 +27,7 @@ from falldl.runtime.model import INPUT, OUTPUT, Metadata, open_session
 from falldl.runtime.provenance import Provenance
 from falldl.signals.windows import WindowSpec
 
+ADAPTIVE: dict[Any, Any] = {functional.adaptive_avg_pool1d: torch.mean, functional.adaptive_max_pool1d: torch.amax}
 TOLERANCE = 1e-2  # rounding gives far less, and a branch that the trace has frozen far more
 
 
@@ -49,10 +49,25 @@ def to_onnx(detector: Detector, provenance: Provenance) -> onnx.ModelProto:
     else:
         traced = trace(detector, sample_windows(detector.spec, 2), any_batch=not is_network(detector))
         model = checked(detector, traced) if is_network(detector) else traced
-        macs = count_macs(traced, sample_windows(detector.spec, 2)) + detector.steps()
+        macs = counted(detector, traced)
     metadata = Metadata(detector.spec, detector.trigger, detector.threshold, macs, provenance)
     onnx.helper.set_model_props(model, metadata.to_properties())
     return model
+
+
+def counted(detector: Detector, for_two: onnx.ModelProto) -> int:
+    try:
+        return count_macs(for_two, sample_windows(detector.spec, 2)) + detector.steps()
+    except Exception as error:  # ONNX Runtime's errors share no other base
+        raise NotExportable(f"ONNX Runtime cannot run its graph ({first_line(error)})") from error
+
+
+def macs_of(detector: Detector) -> int | None:
+    """None for a model without a graph."""
+    windows = sample_windows(detector.spec, 2)
+    with suppress(NotExportable):
+        return None if detector.not_exportable else counted(detector, trace(detector, windows))
+    return None
 
 
 def sample_windows(spec: WindowSpec, count: int) -> np.ndarray:
@@ -72,18 +87,18 @@ def checked(detector: Detector, for_two: onnx.ModelProto) -> onnx.ModelProto:
     """Give a network's plain form, or else the tracer's own, whichever first scores other windows as torch does."""
     with suppress(Unsupported):
         model = in_plain_form(detector, for_two)
-        if scores_alike(detector, model):
+        if scores_alike(detector, model.SerializeToString()):
             return model
     model = trace(detector, sample_windows(detector.spec, 2), any_batch=True)
-    if not scores_alike(detector, model):
+    if not scores_alike(detector, model.SerializeToString()):
         raise NotExportable("its trace scores otherwise, as when `forward` branches on values or mixes windows")
     return model
 
 
-def scores_alike(detector: Detector, model: onnx.ModelProto) -> bool:
+def scores_alike(detector: Detector, content: bytes) -> bool:
     windows = sample_windows(detector.spec, 5)
     try:
-        session = open_session(model.SerializeToString())
+        session = open_session(content)
         found = np.concatenate([session.run([OUTPUT], {INPUT: part})[0] for part in (windows[:1], windows[1:])])
     except Exception:  # ONNX Runtime's errors share no other base
         return False
@@ -98,12 +113,13 @@ def trace(detector: Detector, windows: np.ndarray, any_batch: bool = False) -> o
     try:
         return export(detector.cpu(), (torch.from_numpy(windows),), any_batch)
     except Exception as error:  # torch raises many kinds
-        layer = first_untraceable(detector, torch.from_numpy(windows))
+        layer = innermost(detector, is_untraceable)
         raise NotExportable(f"{layer} cannot be traced ({first_line(error).partition('. ')[0].rstrip('.')})") from error
 
 
 def export(module: nn.Module, inputs: tuple[Any, ...], any_batch: bool = False) -> onnx.ModelProto:
     with io.BytesIO() as content, silence(), torch.random.fork_rng(devices=[]), Traceable():
+        modes = {layer: layer.training for layer in module.modules()}  # which the tracer would all set alike
         torch.onnx.export(
             module,
             inputs,
@@ -115,56 +131,60 @@ def export(module: nn.Module, inputs: tuple[Any, ...], any_batch: bool = False) 
             output_names=[OUTPUT],
             dynamic_axes={INPUT: {0: "batch"}, OUTPUT: {0: "batch"}} if any_batch else None,
         )
+        for layer, was_training in modes.items():
+            layer.training = was_training
         return onnx.load_from_string(content.getvalue())
 
 
-def first_untraceable(detector: Detector, windows: Tensor) -> str:
-    """Trace each layer alone, in the order in which they finish, so that the innermost one is named."""
+def is_untraceable(layer: nn.Module, inputs: tuple[Any, ...]) -> bool:
+    try:
+        export(layer, inputs)
+    except Exception:  # torch raises many kinds
+        return True
+    return False
+
+
+def innermost(detector: Detector, is_meant: Callable[[nn.Module, tuple[Any, ...]], bool]) -> str:
+    """Name the first layer to finish of which `is_meant` holds, given its inputs."""
     calls: list[tuple[nn.Module, Any]] = []
-    names = {part: name for name, part in detector.named_modules()}
-    hooks = [part.register_forward_hook(lambda part, given, _: calls.append((part, given))) for part in names]
+    paths = {layer: path.partition(".")[2] for path, layer in detector.named_modules()}  # below its `net`
+    hooks = [layer.register_forward_hook(lambda layer, given, _: calls.append((layer, given))) for layer in paths]
     with suppress(Exception):
-        detector.score(windows.numpy())
+        detector.score(sample_windows(detector.spec, 2))
     for hook in hooks:
         hook.remove()
-    for part, given in calls:
-        try:
-            export(part, given) if given else None
-        except Exception:
-            return layer_name(names[part], part)
-    return "the network"
-
-
-def layer_name(path: str, module: nn.Module) -> str:
-    inner = path.partition(".")[2]  # a detector holds its network as `net`
-    return f"the layer {inner} ({type(module).__name__})" if inner else f"{type(module).__name__}.forward"
+    layer = next((layer for layer, given in calls if given and is_meant(layer, given)), detector)
+    return f"the layer {paths[layer]} ({type(layer).__name__})" if paths[layer] else f"{type(layer).__name__}.forward"
 
 
 class Traceable(TorchFunctionMode):
-    """Spells out an adaptive pool whose stretches differ in length, which the tracer refuses.
+    """Spells out what the tracer refuses, or writes in a form that ONNX Runtime does.
 
     Under any such mode, torch's attention layers also leave their fused path, which has no ONNX form.
     """
 
     def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if function in (functional.adaptive_avg_pool1d, functional.adaptive_max_pool1d) and len(args) == 2:
-            signal, length, count = args[0], int(args[0].shape[-1]), int(np.ravel(args[1])[0])
-            pool = torch.mean if function is functional.adaptive_avg_pool1d else torch.amax
-            if count == 1 or length % count:
-                spans = ((i * length // count, -(-(i + 1) * length // count)) for i in range(count))
-                parts = [pool(signal[..., start:stop] if count > 1 else signal, -1, True) for start, stop in spans]
-                return torch.cat(parts, -1) if count > 1 else parts[0]
+        if function in ADAPTIVE and len(args) == 2:
+            return adaptive_pool(function, *args)
+        if function in (functional.conv1d, functional.conv2d) and len(args) == 7 and isinstance(args[4], str):
+            return with_margins(function, *args)
         return function(*args, **kwargs or {})
 
 
-@contextmanager
-def silence() -> Iterator[None]:
-    """The tracer warns of things that the parity check settles."""
-    disabled = logging.root.manager.disable
-    logging.disable(max(disabled, logging.WARNING))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logging.disable(disabled)
+def adaptive_pool(function: Any, signal: Tensor, size: Any) -> Tensor:
+    length, count = int(signal.shape[-1]), int(np.ravel(size)[0])
+    if count == 1:
+        return ADAPTIVE[function](signal, -1, True)
+    if length % count == 0:
+        return function(signal, size)
+    spans = ((index * length // count, -(-(index + 1) * length // count)) for index in range(count))
+    return torch.cat([ADAPTIVE[function](signal[..., start:stop], -1, True) for start, stop in spans], -1)
+
+
+def with_margins(function: Any, signal: Tensor, weight: Tensor, *options: Any) -> Tensor:
+    """Write the padding "same" in numbers."""
+    bias, stride, padding, dilation, groups = options
+    reaches = (np.array([int(taps) for taps in weight.shape[2:]]) - 1) * dilation * (padding == "same")
+    if (reaches % 2).any():
+        signal = functional.pad(signal, [side for reach in reaches[::-1].tolist() for side in (0, reach % 2)])
+    return function(signal, weight, bias, stride, (reaches // 2).tolist(), dilation, groups)

@@ -3,19 +3,23 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
+import cloudpickle
 import torch
 from threadpoolctl import threadpool_limits
 
 from falldl.common.console import note
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.processes import Failure, Results, check_jobs, in_processes
+from falldl.common.registry import import_plugins
 from falldl.datasets.cache import data_root
+from falldl.models.registry import MODELS
 
 CONNECT_TIMEOUT_S = 20
 ONE_AT_A_TIME = threading.Lock()  # seeds are global, so threads of one Dask worker must take turns
@@ -33,7 +37,8 @@ class Workers:
 
     def map(self, work: Callable[[Any], Any], items: Sequence[Any]) -> closing[Results]:
         """Give (index, result or Failure) as items finish. Leaving the `with` block ends what still runs."""
-        task = partial(attempt, work, str(data_root().absolute()))
+        models = own_models() if self.scheduler or (self.jobs > 1 and len(items) > 1) else {}
+        task = partial(attempt, work, str(data_root().absolute()), models)
         if self.scheduler and items:
             return closing(on_cluster(task, items, self.scheduler))
         if self.jobs > 1 and len(items) > 1:
@@ -41,11 +46,30 @@ class Workers:
         return closing((index, task(item)) for index, item in enumerate(items))
 
 
-def attempt(work: Callable[[Any], Any], data: str, item: Any) -> Any:
+def own_models() -> dict[str, bytes]:
+    """Pack the registered models for other processes, which have not run the user's notebook or script."""
+    packed = {}
+    for name in MODELS.names():
+        if not MODELS.is_shipped(name):
+            with suppress(PicklingError, TypeError):  # a forked worker has it all the same
+                packed[name] = cloudpickle.dumps(MODELS.entries[name])
+    return packed
+
+
+@cache
+def unpacked(content: bytes) -> Any:
+    return cloudpickle.loads(content)
+
+
+def attempt(work: Callable[[Any], Any], data: str, models: dict[str, bytes], item: Any) -> Any:
     threads = torch.get_num_threads()
     with ONE_AT_A_TIME, threadpool_limits(1), finding_data(data):
         torch.set_num_threads(1)
         try:
+            import_plugins()
+            for name, content in models.items():
+                with suppress(ImportError, AttributeError):  # it matters only to work that names it
+                    MODELS.register(name, unpacked(content))
             return work(item)
         except FalldlError as error:
             return Failure(str(error))

@@ -102,9 +102,11 @@ class Config(Section):
         return os.fspath(model) if isinstance(model, os.PathLike) else model
 
     @classmethod
-    def parse(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
+    def parse(cls, values: Mapping[str, Any], prefix: str = "", checks_model: bool = True) -> Self:
         """The model's section comes last, since checking it imports torch."""
         config = super().parse(values, prefix)
+        if not checks_model:
+            return config
         settings = model_settings(config.model).model_dump()
         return config.model_copy(update={"model": {"name": config.model["name"]} | settings})
 
@@ -120,7 +122,8 @@ class Config(Section):
         return digest([rest, self.model["name"], model])
 
     def changed(self, changes: Mapping[str, Any]) -> "Config":
-        return Config.parse(override(self.model_dump(), changes))
+        checks_model = any(key.partition(".")[0] == "model" for key in changes)  # whose code may not be at hand
+        return Config.parse(override(self.model_dump(), changes), checks_model=checks_model)
 
 
 def load_recipe(recipe: Recipe, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 /* One step of an LSTM or a GRU, once its two products are summed. A gate's input has 12 bits of fraction, its output
- * and a cell 15, and the state 11, above a zero of 2048. Each unit's gates lie side by side, in ONNX's order. */
+ * and a cell 15, and the state 12, above a zero of 4096. Each unit's gates lie side by side, in ONNX's order. */
 FALLDL_SHARED void start_state(falldl_code *state, falldl_sum *cell, int32_t units)
 {
-    while (units--) *state++ = 2048, *cell++ = 0;
+    while (units--) *state++ = 4096, *cell++ = 0;
 }
 
 FALLDL_INLINE int32_t sigmoid(int32_t value)
@@ -35,7 +35,7 @@ FALLDL_SHARED void lstm_step(falldl_code *state, falldl_sum *cell, const falldl_
         const int32_t now = (int32_t)(((int64_t)keeping * *cell + added) >> 15);
         *cell++ = now;
         const int32_t shown = sigmoid(gate(from_input, from_state, multipliers, 1)) * tanh_of_half(now >> 2);
-        *state++ = (falldl_code)(((uint32_t)shown + (1u << 30) + (1u << 18)) >> 19);
+        *state++ = (falldl_code)(((uint32_t)shown + (1u << 30) + (1u << 17)) >> 18);
     }
 }
 
@@ -51,6 +51,6 @@ FALLDL_SHARED void gru_step(falldl_code *state, falldl_sum *cell, const falldl_s
         const int32_t keeping = sigmoid(gate(from_input, from_state, multipliers, 0));
         const int32_t now = fresh + (((*cell - fresh) >> 1) * keeping >> 14);
         *cell++ = now;
-        *state++ = (falldl_code)((now + 32768 + 8) >> 4);
+        *state++ = (falldl_code)((now + 32768 + 4) >> 3);
     }
 }

@@ -16,6 +16,7 @@ from falldl.training.config import Config, Recipe, load_config
 from falldl.training.fitting.assembly import Experiment, fit_detector
 from falldl.training.fitting.folder import RunFolder
 from falldl.training.fitting.logs import Loggers, log_test, make_loggers
+from falldl.training.fitting.preview import preview
 from falldl.training.fitting.results import evaluate_fit
 from falldl.training.fitting.trainer import FitOptions, is_main_process
 from falldl.training.runs.run import Run
@@ -59,8 +60,8 @@ def fit(
     if not is_main:
         return Run(path, fit_detector(settings, experiment.fold, options), {}, settings, Provenance())
 
+    announce(experiment)
     with folder.locked():
-        announce(experiment)
         detector = fit_detector(settings, experiment.fold, options)
         results, provenance = evaluate_fit(experiment, detector, folder.ancestor, started)
         run = Run(path, detector, results, settings, provenance)
@@ -80,6 +81,8 @@ def check_arguments(config: Config, ckpt_path: object, init: object, callbacks: 
 def announce(experiment: Experiment) -> None:
     config, folds, pretrained = experiment.config, experiment.folds, experiment.pretrained
     note(f"{config.model['name']} on {len(experiment.fold.train)} training windows of {folds.spec}")
+    if line := preview(config.model, folds.spec):
+        note(line)
     if pretrained and config.data.rehearse:
         real = f" and the recordings of {', '.join(folds.support)}" if folds.support else "; no everyday set is at hand"
         note(f"Starting from {pretrained.name}, and rehearsing made-up windows{real}.")

@@ -16,12 +16,12 @@ from falldl.training.fitting.checkpoints import check_origin, epochs_in, origin_
 from falldl.training.fitting.report import write_report
 from falldl.training.fitting.results import DEV_RUN
 from falldl.training.fitting.trainer import TrainerRefusal
-from falldl.training.runs.run import MANIFEST, UNFINISHED, Run, write_model
+from falldl.training.runs.run import GRAPH, MANIFEST, UNFINISHED, Run, write_model
 from falldl.training.splitting.folds import Fold
 
 CHECKPOINT = "last.ckpt"
 TABLES = ("predictions.csv", "history.csv")
-OUTPUTS = ("config.yaml", "weights.npz", "split.json", "metrics.json", *TABLES, "report.html", CHECKPOINT)
+OUTPUTS = ("config.yaml", "weights.npz", GRAPH, "split.json", "metrics.json", *TABLES, "report.html", CHECKPOINT)
 UNKNOWN_SPLIT = "it went on from a checkpoint whose split is unknown, and which may have seen the test subjects"
 
 

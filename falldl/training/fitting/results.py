@@ -10,6 +10,7 @@ import numpy as np
 from falldl import metrics
 from falldl.common.console import warn
 from falldl.datasets.windows import Windows
+from falldl.graphs.tracing import macs_of
 from falldl.models.detector import Detector
 from falldl.runtime.everyday import Seen, everyday_rates, how_to_measure, in_words
 from falldl.runtime.model import Scorer, window_scores
@@ -35,6 +36,7 @@ def evaluate_fit(
     results: dict[str, Any] = scores_beside_pretrained(experiment, detector, provenance) | {
         "threshold": detector.threshold,
         "parameters": detector.size(),
+        "macs": macs_of(detector),
         "epochs": len(detector.history),
         "seconds": round(time.monotonic() - started, 1),
         "caveats": caveats,

@@ -13,6 +13,7 @@ from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector
 from falldl.models.networks.network import Classifier, Network
 from falldl.models.registry import MODELS, build
+from falldl.models.stored import StoredNetwork
 from falldl.runtime.model import BUILTIN, BUILTINS, ExportedModel, is_exported
 from falldl.runtime.provenance import Ancestor, Provenance
 from falldl.signals.windows import WindowSpec
@@ -44,12 +45,14 @@ class Pretrained:
         return self.model.arrays() if isinstance(self.model, Detector) else {}
 
     @property
-    def graph(self) -> bytes:
-        return self.model.content if isinstance(self.model, ExportedModel) else b""
+    def exported(self) -> ExportedModel | None:
+        model = self.model.graph if isinstance(self.model, StoredNetwork) else self.model
+        return model if isinstance(model, ExportedModel) else None
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(b"".join([self.graph, *(array.tobytes() for array in self.arrays.values())])).hexdigest()
+        parts = [self.exported.content] if self.exported else [array.tobytes() for array in self.arrays.values()]
+        return hashlib.sha256(b"".join(parts)).hexdigest()
 
     @property
     def ancestor(self) -> Ancestor:
@@ -78,11 +81,11 @@ class Pretrained:
         # The autoencoder's scalers were fitted on the new data already, so only its weights are taken.
         own = network.state_dict() if isinstance(network, Classifier) else dict(network.named_parameters())
         shapes = {name: array.shape for name, array in self.arrays.items()}
-        if self.graph and has_layers_of(self.graph, network):
-            load_graph(self.graph, network, train)
-        elif all(shapes.get(name) == value.shape for name, value in own.items()):
+        if self.exported:
+            is_loaded = load_graph(self.exported, network, train)
+        elif is_loaded := all(shapes.get(name) == value.shape for name, value in own.items()):
             network.load_state_dict({name: torch.tensor(self.arrays[name]) for name in own}, strict=False)
-        else:
+        if not is_loaded:
             raise FalldlError(
                 f"{self.name} is another kind or size of network ({self.provenance.model or 'unknown'}) than the "
                 "config's. Use the model section and the window that it was trained with."
@@ -102,5 +105,6 @@ def find_pretrained(config: Config, positions: Sequence[str], spec: WindowSpec) 
     if spec != found.model.spec:
         return None, f"{name} takes windows of {found.model.spec}"
     with torch.random.fork_rng(devices=[]):
-        fits = config.model["name"] == found.provenance.model and has_layers_of(found.graph, build(config.model, spec))
+        is_same_kind = config.model["name"] == found.provenance.model
+        fits = is_same_kind and found.exported and has_layers_of(found.exported, build(config.model, spec))
     return (found, "") if fits else (None, f"{name} is another kind or size of network")

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -11,19 +12,22 @@ import numpy as np
 
 from falldl.common.console import warn
 from falldl.common.errors import FalldlError, first_line
-from falldl.common.files import check_format, read_json, write_arrays, write_json, write_text
+from falldl.common.files import check_format, read_json, write_arrays, write_bytes, write_json, write_text
 from falldl.common.recipes import to_yaml
 from falldl.common.results import Table, lines, notes
 from falldl.common.version import __version__
 from falldl.datasets.source import check_expansion
+from falldl.graphs.tracing import NotExportable, scores_alike, to_onnx
 from falldl.metrics import HEADLINE
 from falldl.models.detector import Detector
-from falldl.models.registry import build
+from falldl.models.networks.network import Network
+from falldl.models.registry import MODELS, build
+from falldl.models.stored import StoredNetwork
 from falldl.runtime.everyday import candidates_per_hour
-from falldl.runtime.model import alike_positions, plot_predictions
+from falldl.runtime.model import ExportedModel, alike_positions, plot_predictions
 from falldl.runtime.provenance import Ancestor, Provenance, united
 from falldl.signals.windows import WindowSpec
-from falldl.training.config import Config, load_config
+from falldl.training.config import Config, load_recipe
 from falldl.training.splitting.folds import Fold, Folds
 from falldl.training.splitting.registry import KNOWING_THE_WEARER, SHARING_PEOPLE
 
@@ -32,6 +36,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"  # written last: a folder that has it is whole
+GRAPH = "network.onnx"  # of a network whose code is the user's own
 UNFINISHED = "unfinished.json"
 PARTS = ("train", "validation", "test")
 DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, zipfile.BadZipFile)
@@ -158,6 +163,10 @@ def provenance_of(folds: Folds, fold: Fold, detector: Detector, ancestors: Itera
 
 def write_model(run: Run, fold: Fold) -> None:
     write_arrays(run.path / "weights.npz", run.detector.arrays(), compressed=False)
+    (run.path / GRAPH).unlink(missing_ok=True)
+    if isinstance(run.detector, Network) and not MODELS.is_shipped(run.config.model["name"]):
+        with suppress(NotExportable):  # which was said before training
+            write_bytes(run.path / GRAPH, to_onnx(run.detector, run.provenance).SerializeToString())
     write_text(run.path / "config.yaml", to_yaml(run.config.to_recipe()))
     trials = {part: list(dict.fromkeys(getattr(fold, part).info.trial)) for part in PARTS}
     write_json(run.path / "split.json", trials)
@@ -173,18 +182,38 @@ def read_run(path: str | Path) -> Run:
         raise FalldlError(f"{path} is not a finished run folder: it has no {MANIFEST}. {remedy}.")
     manifest = read_json(path / MANIFEST)
     check_format(manifest.get("format_version"), FORMAT_VERSION, path / MANIFEST)
-    config = load_config(path.absolute() / "config.yaml")
+    recipe, metrics = load_recipe(path.absolute() / "config.yaml"), read_json(path / "metrics.json")
     try:
-        detector = build(config.model, WindowSpec(**manifest["window"]))
-        detector.restore(read_arrays(path / "weights.npz"))
+        spec, provenance = WindowSpec(**manifest["window"]), Provenance.read(manifest["provenance"])
+        has_graph = (path / GRAPH).exists()
+        config, detector = with_graph(path, recipe, spec, metrics) if has_graph else with_weights(path, recipe, spec)
         detector.threshold, detector.trigger = float(manifest["threshold"]), config.trigger.build()
         detector.score(np.ones((1, *detector.spec.shape), np.float32))  # finds tables that are missing
-        provenance = Provenance.read(manifest["provenance"])
     except DAMAGE as error:
         raise FalldlError(
             f"The weights of {path} are missing, damaged or of another model ({first_line(error)}). Fit it again."
         ) from error
-    return Run(path, detector, read_json(path / "metrics.json"), config, provenance)
+    return Run(path, detector, metrics, config, provenance)
+
+
+def with_weights(path: Path, recipe: dict[str, Any], spec: WindowSpec) -> tuple[Config, Detector]:
+    config = Config.parse(recipe)
+    detector = build(config.model, spec)
+    detector.restore(read_arrays(path / "weights.npz"))
+    return config, detector
+
+
+def with_graph(path: Path, recipe: dict[str, Any], spec: WindowSpec, metrics: Any) -> tuple[Config, Detector]:
+    """Take a researcher's own code if it is at hand and still scores as it did, and else the stored graph."""
+    stored = StoredNetwork(ExportedModel.load(path / GRAPH), metrics["parameters"])
+    name = recipe["model"]["name"]
+    if name in MODELS:
+        with suppress(FalldlError, *DAMAGE):
+            config, detector = with_weights(path, recipe, spec)
+            if scores_alike(detector, stored.graph.content):
+                return config, detector
+        warn(f"the model {name} has changed since {path} was fitted, so its stored graph is used")
+    return Config.parse(recipe, checks_model=False), stored
 
 
 def read_arrays(path: Path) -> Mapping[str, np.ndarray]:
