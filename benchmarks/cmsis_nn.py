@@ -30,7 +30,7 @@ from falldl.runtime.provenance import Provenance
 NETWORKS = ("cnn4", "lstm", "gru", "cnn_lstm", "tcn", "resnet", "inception", "separable", "transformer")
 WINDOWS = (falldl.WindowSpec(2.5, 25), falldl.WindowSpec(1, 200))
 CORES, LEVELS = ("cortex-m4", "cortex-m55"), ("-O2", "-Ofast")
-FAMILIES = ("Convolution", "NNSupport", "BasicMath", "Pooling", "LSTM", "Activation", "Concatenation")
+FAMILIES = ("Convolution", "NNSupport", "BasicMath", "Pooling", "LSTM", "Activation", "Concatenation", "Transpose")
 
 
 def untrained(name, spec):
@@ -49,9 +49,7 @@ def built(source, core, level, work):
     if not folder.exists():
         folder.mkdir(parents=True)
         files = [file for family in FAMILIES for file in (source / "Source" / f"{family}Functions").glob("*.c")]
-        wanted = [
-            str(file) for file in files if not any(kind in file.name for kind in ("_f16", "_f32", "_s4", "transpose"))
-        ]
+        wanted = [str(file) for file in files if not any(kind in file.name for kind in ("_f16", "_f32", "_s4"))]
         TARGETS[core].gcc(folder, level, f"-I{source / 'Include'}", "-c", *wanted)
     return folder
 

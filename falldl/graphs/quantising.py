@@ -19,6 +19,7 @@ from falldl.runtime.model import INPUT
 CALIBRATION_WINDOWS = 512
 LARGEST_WEIGHT = 64  # 7 bits: CPUs without VNNI saturate on 8
 LARGEST_BIAS = 2**30
+LARGEST = 1e30
 FEW_WEIGHTS = 512  # so few take less time to multiply than their inputs take to quantise
 JOINING = ("Add", "Mul", "Concat", "AveragePool")
 LEAST_RESCALING = 4.25  # a convolution's output step, in steps of its sums; the kernels need more than 4
@@ -166,6 +167,9 @@ class Quantiser:
             found = given.inputs[0]
         else:
             found = new.put(given)
+        is_in_float = node.operator in ("Conv", "Gemm") and node.output not in self.layers
+        if is_in_float and self.activated(node.output) in self.steps:
+            found = new.add("Min", found, LARGEST)  # or ONNX Runtime would see codes on both sides, and quantise it
         # Before the first layer floats cost no memory, so their other readers may have them unrounded.
         is_rounded = node.output in self.steps and self.follows_a_layer(node.output)
         return self.rounded(new, node.output, found) if is_rounded else found

@@ -4,6 +4,7 @@ from unittest.mock import patch
 
 from falldl.export.conversion import convert
 from falldl.firmware.sources import simulated_windows
+from falldl.graphs.graph import Unsupported
 from falldl.graphs.quantising import quantise
 from falldl.graphs.tracing import to_onnx
 from falldl.models.networks.portable import BodyFrame
@@ -41,9 +42,10 @@ def in_old_form(detector, windows):
         with patch("torch.jit.is_tracing", lambda: False):
             return front.forward(windows)
 
-    with (
-        patch("falldl.export.graph.plain", lambda model: model),
-        patch("falldl.export.graph.FEW_WEIGHTS", 0),
-        patch.object(BodyFrame, "in_few_nodes", as_in_training),
-    ):
-        return ExportedModel(quantise(to_onnx(detector, Provenance()), windows).SerializeToString())
+    with patch.object(BodyFrame, "in_few_nodes", as_in_training):
+        return ExportedModel(quantise(as_traced(detector), windows).SerializeToString())
+
+
+def as_traced(detector, model=None):
+    with patch("falldl.graphs.tracing.in_plain_form", side_effect=Unsupported):
+        return to_onnx(detector, Provenance(model=model))

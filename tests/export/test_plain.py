@@ -1,10 +1,6 @@
-from unittest.mock import patch
-
 import numpy as np
 import onnx
 import pytest
-import torch
-from falldl.training.starting import graph_layers
 from onnx.reference import ReferenceEvaluator
 from torch import nn
 
@@ -17,7 +13,8 @@ from falldl.models.registry import build
 from falldl.runtime.model import BUILTINS, ExportedModel
 from falldl.runtime.personal import personalize
 from falldl.runtime.provenance import Provenance
-from tests.export.helpers import NETWORKS, OLD_FILES, forms, in_old_form
+from falldl.training.pretrained.onnx_weights import load_graph
+from tests.export.helpers import NETWORKS, OLD_FILES, as_traced, forms, in_old_form
 from tests.firmware.helpers import host_scores, needs_cc
 
 
@@ -47,13 +44,12 @@ def test_activations_are_unsigned_and_every_pool_takes_integers(name, fitted):
 @pytest.mark.parametrize("name", ["cnn4", "cnn2", "portable", "autoencoder"])
 def test_weights_load_back_from_every_form(name, fitted):
     detector, exported, windows = forms(fitted, name)
-    exact = list(graph_layers(exported["fp32"].content))
-    layers = [module for module in detector.modules() if isinstance(module, nn.Conv1d | nn.Linear)]
-    assert [weight.shape for weight, _ in exact] == [layer.weight.shape for layer in layers]
-    assert torch.equal(exact[-1][0], layers[-1].weight)
-    for model in (exported["int8"], in_old_form(detector, windows)):
-        for (weight, _), (expected, _) in zip(graph_layers(model.content), exact, strict=True):
-            assert (weight - expected).abs().max() <= expected.abs().max() / 100
+    train, last = fitted(**NETWORKS[name]).fold().train, list(detector.parameters())[-2].detach()
+    for model, gap in ((exported["fp32"], 0), (exported["int8"], 0.01), (in_old_form(detector, windows), 0.01)):
+        fresh = falldl.build_model(fitted(**NETWORKS[name]).path / "config.yaml")
+        assert load_graph(model, fresh, train)
+        assert (list(fresh.parameters())[-2] - last).abs().max() <= gap * last.abs().max()
+        assert fresh.score(windows) == pytest.approx(detector.score(windows), rel=1e-4 + 10 * gap, abs=1e-5 + 3 * gap)
 
 
 @needs_cc
@@ -76,8 +72,7 @@ def test_released_files_keep_their_scores_when_exported_again(path, tmp_path):
 
 def test_an_old_float_file_gets_the_plain_form_too(fitted):
     detector, _, windows = forms(fitted, "autoencoder")
-    with patch("falldl.export.graph.plain", lambda model: model):
-        old = ExportedModel(to_onnx(detector, {"model": "autoencoder"}).SerializeToString())
+    old = ExportedModel(as_traced(detector, "autoencoder").SerializeToString())
     assert "Unsqueeze" in operators(old) and "Unsqueeze" not in operators(reexported(old))
     assert reexported(old).score(windows) == pytest.approx(old.score(windows), rel=1e-4)
 
@@ -96,14 +91,14 @@ def test_a_built_in_model_is_exported_plain_and_personalised(name, cli, tmp_path
 
 
 def test_a_graph_that_cannot_be_followed_is_left_as_traced():
-    class Halves(nn.Module):
+    class Ranks(nn.Module):
         def forward(self, windows):
-            return torch.mul(*windows.split([1, 2], 1))
+            return windows[:, :2] + 0 * windows.topk(2, 1).indices
 
     detector = build({"name": "cnn2"}, falldl.WindowSpec(0.5, 20))
-    detector.net = nn.Sequential(Halves(), nn.Conv1d(2, 3, 3), nn.Flatten(), nn.Linear(57, 1))
+    detector.net = nn.Sequential(Ranks(), nn.Conv1d(2, 3, 3), nn.Flatten(), nn.Linear(57, 1))
     windows = simulated_windows(detector.spec, 1)
     model = ExportedModel(quantise(to_onnx(detector, Provenance()), windows).SerializeToString())
     assert model.score(windows) == pytest.approx(detector.score(windows), abs=0.02)
-    with pytest.raises(falldl.FalldlError, match="the operator Split"):
+    with pytest.raises(falldl.FalldlError, match="the operator TopK"):
         generate(model)

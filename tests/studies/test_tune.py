@@ -209,7 +209,7 @@ def test_the_recipe_is_kept_unless_a_rival_is_ahead_with_other_seeds_too(rival, 
     monkeypatch.setattr(
         finals, "score_config", lambda one, _, repeat: {"score": scores[one.model["lr"]][repeat], "loss": 0.1}
     )
-    sweep = Sweep(config, Tune(), space, "", "", {}, 25)
+    sweep = Sweep(config, Tune(repeats=2), space, "", "", {}, 25)
     assert (
         finals.choose_winner(sweep, study.trials, finals.FinalFits(tmp_path / "sweep.json", {}, Workers()))[0].number
         == winner

@@ -10,6 +10,7 @@ from falldl.firmware.schedule import Kernel
 BOTH, LOW, CODES = SPARE[0:2], SPARE[2:4], SPARE[4:6]
 PIECE = 4  # codes in two words
 LONGEST = 5
+MANY_PAIRS = 12  # with a lone step, as in a recurrent layer, a piece is short, and a loop around it dear
 
 
 def write(name: str, kernel: Kernel) -> str:
@@ -22,7 +23,9 @@ def maximum(best: str, other: str) -> list[str]:
 
 def dot(kernel: Kernel, steps: int, fresh: bool) -> Iterator[str]:
     longest = LONGEST if kernel.filters.pairs > 1 or kernel.filters.rescaling else 2  # a lone sum is soon done
-    before, body, turns = unroll(-(-len(kernel.span) // PIECE), longest)
+    pieces = -(-len(kernel.span) // PIECE)
+    is_gates = kernel.tiles == (1,) and not kernel.filters.rescaling and kernel.filters.pairs >= MANY_PAIRS
+    before, body, turns = unroll(pieces, max(longest, pieces) if is_gates and pieces <= 3 * LONGEST else longest)
     for index in range(before):
         yield from products(kernel, steps, fresh and index == 0)
     if fresh and not before:

@@ -21,7 +21,7 @@ class Tune(Section):
     max_bytes: int | None = Field(None, ge=1)
     prune: bool = True
     sampler: Literal["tpe", "random"] = "tpe"
-    repeats: int = Field(2, ge=0, le=100)
+    repeats: int = Field(1, ge=0, le=100)
     space: dict[str, Any] = {}
 
     @classmethod

@@ -23,8 +23,8 @@ STAGES = {"LiteRT": translate, "C and WebAssembly": compile_graph}
 
 def preview(section: dict[str, Any], spec: WindowSpec) -> str | None:
     """None for a model whose size depends on its data."""
-    kind = MODELS[section["name"]]
-    if not issubclass(kind, Classifier) or kind.fit_scalers is not Classifier.fit_scalers:
+    kind: Any = MODELS[section["name"]]
+    if Classifier not in kind.__mro__ or kind.fit_scalers is not Classifier.fit_scalers:
         return None
     shaping = {key: value for key, value in section.items() if key not in ("name", *Classifier.Settings.model_fields)}
     return f"{section['name']}: {cost_and_reach(kind, json.dumps(shaping), spec)}"
