@@ -14,10 +14,12 @@ from falldl.firmware.cost import Cost
 from falldl.firmware.host import STRICT, HostProgram
 from falldl.firmware.sources import generate
 from falldl.firmware.targets import TARGETS
+from falldl.runtime.model import BUILTIN as BUILTIN_FILE
 from tests.export.helpers import NETWORKS
 from tests.firmware.helpers import BUILTIN, SANITIZERS, THOROUGH, cases, needs_cc, require, thorough, untrained
 from tests.helpers import small_recordings, table, trial, write
 
+BUILTIN_FLOAT = BUILTIN_FILE.with_name("builtin.float.onnx")
 pytestmark = needs_cc
 EXAMPLE = Path(__file__).parents[2] / "export/firmware"
 
@@ -161,10 +163,21 @@ def test_the_self_test_notices_wrong_weights():
         program.score(np.zeros(0))
 
 
+@pytest.mark.parametrize(
+    ("model", "features"), cases([("forest", "statistical")], [("tree", "selected"), ("adaboost", "motion")])
+)
+def test_trees_reach_the_same_leaves_in_c(model, features, fitted, cli, tmp_path):
+    run = fitted(model=model, data__half_width_s=2.5, **({} if model == "forest" else {"model__features": features}))
+    found = cli("export", run.path, "--format", "c", "--out", tmp_path)
+    assert found["c"]["agreement"] == 1 and found["c"]["max_score_difference"] < 1e-6 and found["int8_share"] == 0
+    for target in cases([], TARGETS):
+        assert cli("bench", run.path, "--target", target)["passed"], target
+
+
 def test_refusals(fitted, cli, tmp_path, monkeypatch):
-    sorting = fitted(model="autoencoder", model__features="statistical", trainer__max_epochs=1).path
     out = ("--out", tmp_path / "a")
-    assert "TopK" in cli("export", sorting, "--format", "c", *out, code=2)
+    assert "TopK" in cli("export", fitted(model="knn", data__half_width_s=2.5).path, "--format", "c", *out, code=2)
+    assert "from an int8 graph" in cli("export", BUILTIN_FLOAT, "--format", "c", *out, code=2)
     assert "cannot start a C name" in cli("export", "builtin", "--format", "c", "--prefix", "a*/", *out, code=2)
     assert "Add --format c" in cli("export", "builtin", "--sensor-hz", 104, *out, code=2)
     for rate_hz in (0, -104, "nan", 9000):

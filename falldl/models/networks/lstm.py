@@ -5,11 +5,11 @@ from typing import ClassVar
 from torch import Tensor, nn
 
 from falldl.common.settings import Fraction
-from falldl.models.networks.parts import DEFAULTS, DROPOUT, Count, Frames, Head, Size
+from falldl.models.networks.parts import DROPOUT, Count, Frames, Head, Size
 
 
 class LSTM(nn.Module):
-    defaults: ClassVar = DEFAULTS
+    defaults: ClassVar = {"lr": 2e-2}
     search_space: ClassVar = DROPOUT | {"model.hidden": [16, 32, 48], "model.steps": [16, 25, 40]}
     cell: ClassVar[type[nn.LSTM | nn.GRU]] = nn.LSTM
 

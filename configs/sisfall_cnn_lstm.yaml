@@ -1,0 +1,4 @@
+# A CNN-LSTM on SisFall, tested on unseen subjects.
+extends: sisfall_cnn.yaml
+model:
+  name: cnn_lstm

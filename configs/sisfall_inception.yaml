@@ -1,0 +1,4 @@
+# InceptionTime on SisFall, tested on unseen subjects.
+extends: sisfall_cnn.yaml
+model:
+  name: inception

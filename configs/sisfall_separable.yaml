@@ -1,0 +1,4 @@
+# Depthwise separable convolutions on SisFall, tested on unseen subjects.
+extends: sisfall_cnn.yaml
+model:
+  name: separable

@@ -1,0 +1,4 @@
+# A transformer on SisFall, tested on unseen subjects.
+extends: sisfall_cnn.yaml
+model:
+  name: transformer
