@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 def test_the_light_requirements_are_the_packages_own_less_training():
     required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     light = [line for line in (ROOT / "requirements-light.txt").read_text().splitlines() if line[0] != "#"]
-    assert light == [line for line in required if not line.startswith(("torch", "pytorch", "optuna"))]
+    assert light == [line for line in required if not line.startswith(("torch", "pytorch", "optuna", "cloudpickle"))]
 
 
 def test_a_command_that_needs_torch_says_how_to_get_it(cli, monkeypatch):

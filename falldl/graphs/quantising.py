@@ -168,7 +168,8 @@ class Quantiser:
         else:
             found = new.put(given)
         is_in_float = node.operator in ("Conv", "Gemm") and node.output not in self.layers
-        if is_in_float and self.activated(node.output) in self.steps:
+        feeds_codes = node.output not in self.small or self.activated(node.output) in self.steps
+        if is_in_float and feeds_codes and self.follows_a_layer(node.inputs[0]):
             found = new.add("Min", found, LARGEST)  # or ONNX Runtime would see codes on both sides, and quantise it
         # Before the first layer floats cost no memory, so their other readers may have them unrounded.
         is_rounded = node.output in self.steps and self.follows_a_layer(node.output)

@@ -39,7 +39,7 @@ def write_report(
         failed=[result for result in results if result["error"]],
         ignored=ignored,
         counts=Counter(event["after"] for event in events),
-        fixed_params=sum("signal" not in event for event in events),
+        without_signal=sum("signal" not in event for event in events),
         aftermaths=AFTERMATHS,
         version=__version__,
     )

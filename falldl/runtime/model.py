@@ -1,5 +1,6 @@
 """An exported model, and the metadata that makes one file enough to run it."""
 
+from functools import cache
 import json
 import os
 from collections.abc import Sequence
@@ -31,6 +32,7 @@ MAX_MODEL_BYTES = 1 << 30
 LITERT_MARK = b"TFL3"
 
 
+@cache
 def load_onnxruntime() -> ModuleType:
     """Import ONNX Runtime with its telemetry off, unless the user has set the variable to 0."""
     wanted = os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1") == "0"
@@ -145,7 +147,7 @@ class ExportedModel:
     def __init__(self, content: bytes, name: str = "the model") -> None:
         if content[4:8] == LITERT_MARK:
             raise FalldlError(f"{name} is a LiteRT file, and this needs ONNX. Give the model.int8.onnx beside it.")
-        load_onnxruntime()
+        load_onnxruntime()  # so that a broken install is not taken for a damaged file
         try:
             self.session = open_session(content)
         except Exception as error:  # ONNX Runtime's errors share no other base

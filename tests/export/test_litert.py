@@ -1,3 +1,4 @@
+from falldl.runtime.provenance import Provenance
 import json
 import subprocess
 import sys
@@ -102,7 +103,7 @@ def test_without_litert_the_file_is_written_but_has_not_passed(cli, tmp_path, mo
     monkeypatch.setattr("falldl.litert.interpreter.find_spec", lambda name: None)
     assert cli("export", "builtin", "--format", "tflite", "--out", tmp_path)["passed"] is None
     stored = read_properties((tmp_path / "model.tflite").read_bytes())
-    assert json.loads(stored["falldl.provenance"]) == falldl.load_model("builtin").provenance
+    assert Provenance.read(json.loads(stored["falldl.provenance"])) == falldl.load_model("builtin").provenance
     assert "pip install ai-edge-litert" in cli("bench", tmp_path / "model.tflite", code=2)
     assert "litert_p50_us" not in cli("bench", "builtin", "--runs", 5)
 

@@ -60,6 +60,7 @@ def test_trained_models_score_like_python_under_sanitizers(name, fitted, tmp_pat
 def test_a_built_in_model_fits_a_watch(name, rate_hz, cli, day):
     require("cortex-m4")
     cost = cli("bench", name, "--target", "cortex-m4", "--sensor-hz", rate_hz, "--dataset", "day")
+    # 26 Hz sets both 6,016 and 61: a batch of 32 then needs a queue of 64, and each sample pays for a whole output.
     assert cost["flash_bytes"] <= 24_000 and cost["ram_bytes"] <= 6016 and 0.75 < cost["instructions_per_mac"] <= 1.15
     assert 20 < cost["idle_sensor_instructions"] <= 61 and 10 < cost["idle_instructions"] <= 100
     assert cost["worst_feed_instructions"] < cost["instructions"] / 20  # feeding never scores
@@ -75,10 +76,12 @@ def test_bench_gives_the_same_keys_on_every_core(cli):
     assert all(cost["passed"] and cost.keys() == costs[0].keys() for cost in costs)
 
 
-def test_the_rate_of_candidates_is_counted_or_stored_but_never_guessed(day, monkeypatch, capsys):
+def test_the_rate_of_candidates_is_counted_or_stored_but_never_guessed(data, request, monkeypatch, capsys):
     model = falldl.load_model("builtin")
     monkeypatch.setitem(vars(model.provenance), "candidates_per_hour", None)
     assert candidate_rate(model).per_hour is None and "--dataset" in capsys.readouterr().err
+    request.getfixturevalue("day")
+    assert candidate_rate(model) == (pytest.approx(40), "day at the waist")
     monkeypatch.setitem(vars(model.provenance), "candidates_per_hour", 123.0)
     assert (candidate_rate(model).per_hour, candidate_rate(model, ["day"]).per_hour) == (123, pytest.approx(40))
     with pytest.raises(falldl.FalldlError, match="holds falls"):

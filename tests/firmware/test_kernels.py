@@ -50,7 +50,7 @@ def test_random_shapes_score_like_onnx_runtime(shape, target):
 
 
 def test_layers_too_deep_to_mix_and_too_wide_for_an_offset():
-    model = untrained("cnn2", 0.5, 20, width=256, kernel=5)
+    model = untrained("cnn2", 0.5, 20, width=256, kernel=11)
     assert "ror #8" in generate(model).files["falldl.c"]
     assert_every_core_scores_alike(model, TARGETS if THOROUGH else ["cortex-m4"])
 

@@ -19,6 +19,7 @@ from falldl.studies.workers import Workers
 from falldl.training.config import Config
 
 FINALISTS = 2
+OWN_REACH = 3 * WITHIN_REACH  # one lucky run of a rival must not put the user's recipe out
 FAILED = {"score": 0.0, "loss": np.inf}
 
 
@@ -68,8 +69,9 @@ def leading(runs: Mapping[int, list[Figures]], own: int | None) -> list[int]:
     """Keep the best trials, and the user's own recipe, as long as they are within reach."""
     means = {number: np.mean([run["score"] for run in own_runs]) for number, own_runs in runs.items()}
     ranked = sorted(runs, key=lambda number: (-means[number], runs[number][0]["loss"]))
-    reachable = [number for number in ranked if means[number] >= means[ranked[0]] - WITHIN_REACH]
-    return [number for rank, number in enumerate(reachable) if rank < FINALISTS or number == own]
+    behind = {number: means[ranked[0]] - means[number] for number in ranked}
+    best = [number for number in ranked[:FINALISTS] if behind[number] <= WITHIN_REACH]
+    return [number for number in ranked if number in best or (number == own and behind[number] <= OWN_REACH)]
 
 
 def run_again(job: tuple[Config, Tune, int]) -> Figures:
