@@ -1,6 +1,6 @@
 """Do other runtimes decide as ONNX Runtime does? Run by: bash .ci/check-runtimes [MODEL...]
 
-Without a MODEL it takes the built-in ones, and briefly fits each of the four networks.
+Without a MODEL it takes the built-in ones, and briefly fits each network.
 """
 
 import json
@@ -26,6 +26,8 @@ RECIPES = {
     "portable": ("sisfall_cnn.yaml", {"model": "portable", "data.half_width_s": 2.5, "data.rate_hz": 25}),
     "autoencoder": ("sisfall_autoencoder.yaml", {}),
 }
+ZOO = ("lstm", "gru", "cnn_lstm", "tcn", "resnet", "inception", "separable", "transformer")
+RECIPES |= {name: (f"sisfall_{name}.yaml", {"data.half_width_s": 2.5, "data.rate_hz": 25}) for name in ZOO}
 FLOAT_GAP = 1e-3  # the most that a float file's score may differ, as a share of the scores' range
 
 

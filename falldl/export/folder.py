@@ -13,7 +13,7 @@ from falldl.export.reexport import reexported
 from falldl.export.web.builder import to_web
 from falldl.firmware.host import agreement, parity
 from falldl.firmware.sources import generate, simulated_windows
-from falldl.graphs.probing import int8_share
+from falldl.graphs.probing import float_layers, int8_share
 from falldl.graphs.reading import is_int8
 from falldl.litert.interpreter import INSTALL, LiteModel, has_litert
 from falldl.litert.writer import to_litert
@@ -81,7 +81,8 @@ def export_model(
         windows = getattr(fold, part).x
     stated = next(iter(exported.values()))
     smallest = exported.get("int8", stated)
-    result |= {"macs": stated.metadata.macs, "int8_share": int8_share(onnx.load_from_string(smallest.content))}
+    graph = onnx.load_from_string(smallest.content)
+    result |= {"macs": stated.metadata.macs, "int8_share": int8_share(graph), "float_layers": float_layers(graph)}
     result |= {"threshold": stated.threshold, "provenance": stated.provenance.stored()}
     files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}
     if format != "onnx":

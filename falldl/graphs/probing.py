@@ -60,6 +60,13 @@ def products_in(node: onnx.NodeProto, inputs: list[Any], output: tuple[int, ...]
     return math.prod(inputs[0][:2]) * (math.prod(inputs[1]) + math.prod(inputs[2]))
 
 
+def float_layers(model: onnx.ModelProto) -> list[int]:
+    """Number, from 1, the convolutions and dense layers whose weights are stored in float."""
+    stored = {tensor.name for tensor in model.graph.initializer}
+    layers = [node for node in model.graph.node if node.op_type in LAYERS]
+    return [number for number, layer in enumerate(layers, 1) if layer.input[1] in stored]
+
+
 def int8_share(model: onnx.ModelProto) -> float:
     """Give the share of the layers' weights that are stored as int8. Biases and gains are not counted."""
     layers = [node for node in model.graph.node if node.op_type in (*LAYERS, "ConvTranspose", "RNN")]

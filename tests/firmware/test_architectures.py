@@ -9,7 +9,7 @@ from torch import nn
 import falldl
 from falldl.firmware.sources import generate, simulated_windows
 from falldl.firmware.targets import TARGETS
-from falldl.graphs.probing import int8_share
+from falldl.graphs.probing import float_layers, int8_share
 from falldl.graphs.quantising import quantise
 from falldl.graphs.tracing import to_onnx
 from falldl.litert.interpreter import LiteModel, has_litert
@@ -83,7 +83,8 @@ def test_a_layer_that_is_kept_in_float_is_compiled_too():
 
     for place, share in ((0, 156 / 192), (1, 156 / 192), (2, 72 / 192)):
         detector, _, small = forms(make, in_float=[place])
-        assert int8_share(onnx.load_from_string(small.content)) == share
+        graph = onnx.load_from_string(small.content)
+        assert (int8_share(graph), float_layers(graph)) == (share, [place + 1])
         assert_follows_onnx_runtime(detector, small)
 
 
