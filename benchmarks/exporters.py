@@ -47,5 +47,11 @@ for name in ("cnn2", *NETWORKS):  # the first pays for the imports
     with patch.object(tracing, "export", by_torch_export):
         exported_s, exported = converted(network)
     outcome = exported if isinstance(exported, str) else f"{len(exported)} nodes for {len(traced)}"
-    rows.append({"network": name, "times as long": exported_s / traced_s, "graph": "the same" if exported == traced else outcome})
+    rows.append(
+        {
+            "network": name,
+            "times as long": exported_s / traced_s,
+            "graph": "the same" if exported == traced else outcome,
+        }
+    )
 print_table(rows[1:])

@@ -80,7 +80,7 @@ def false_alarms(model, replayed, threshold):
 
 
 def caught(replayed, threshold):
-    return sum(any(peak.score >= threshold for peak in events.near(one.peaks, one.impacts[0])) for one in replayed)
+    return sum(events.cases_in(one, [])[0].score >= threshold for one in replayed)
 
 
 def parts_by_wearer(name, position):

@@ -77,7 +77,8 @@ def run_one(args: Namespace, path: Path) -> dict[str, Any]:
         from falldl.reports import plots
 
         plots.picture_format(args.plot)
-    model, file = at_threshold(model_name(args), args.threshold), SensorFile(path, options.table_hints(args))
+    model = at_threshold(model_name(args), args.threshold)
+    file = SensorFile.for_model(path, options.table_hints(args), model.spec.has_gyro)
     tell = partial(announce, args) if args.jsonl or file.is_live else None
     result = in_one_file(model, file, path.name, args.confirm, tell, draws=bool(args.plot))
     if args.plot:

@@ -36,9 +36,11 @@ def show(result: dict[str, Any]) -> None:
 
         print(to_yaml(result), end="")
         return
-    from falldl.training.fitting.results import compared, everyday_line
+    from falldl.training.fitting.results import compared, everyday_line, stream_line
 
     options.print_scores(compared(result, "validation") | compared(result, "test"))
+    if result["stream"]:
+        print(stream_line(result["stream"]))
     print(everyday_line(result))
     options.print_caveats(result["caveats"])
     print(f"Wrote {result['run']}; open report.html there.")

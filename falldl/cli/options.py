@@ -30,6 +30,8 @@ def add_table(parser: ArgumentParser) -> None:
     group.add_argument("--scale", type=float, metavar="COUNTS_PER_G", help="for raw counts, in place of --units")
     group.add_argument("--offset", type=float, metavar="COUNTS", help="what an axis reads at 0 g (default: 0)")
     group.add_argument("--columns", metavar="X,Y,Z", help="the axis columns, by name or by number from 1")
+    group.add_argument("--gyro-columns", metavar="X,Y,Z", help="likewise, a gyroscope's")
+    group.add_argument("--gyro-units", metavar="UNITS", help="rad/s, deg/s, or the counts for 1°/s")
     group.add_argument(
         "--where", action="append", metavar="COLUMN=VALUE", help="read only these rows: one sensor's, of several"
     )

@@ -73,6 +73,7 @@ def run(args: Namespace) -> dict[str, Any]:
         "cache": str(dataset.path),
         "content_hash": dataset.content_hash,
         "positions": dataset.counts(),
+        "sensors": dataset.sensors,
         "published": {position: counts._asdict() for position, counts in published.items()},
         **asdict(dataset.log),
         **dataset.origin.get("summary", {}),
@@ -94,7 +95,12 @@ def show(result: dict[str, Any]) -> None:
             for position, counts in result["positions"].items()
         ]
     )
-    print(*map(printable, findings(result)), f"Cache: {result['cache']}", sep="\n")
+    print(
+        *map(printable, findings(result)),
+        f"Sensors: {', '.join(result['sensors'])}",
+        f"Cache: {result['cache']}",
+        sep="\n",
+    )
 
 
 def show_labels(summary: dict[str, Any]) -> None:

@@ -13,6 +13,8 @@ STREAM_KEYS = (
     "hours",
     "false_alarms_per_hour",
     "false_alarms_per_hour_interval",
+    "false_alarms_per_day",
+    "false_alarms_per_day_interval",
     "stray_alarms",
     "delay_median_s",
     "delay_p95_s",
@@ -34,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="set the threshold on validation data for this many false alarms",
     )
     parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="in stream mode, draw sensitivity against false alarms"
+        "--plot", type=Path, metavar="FILE", help="in stream mode, draw sensitivity, or lead, against false alarms"
     )
 
 
@@ -57,7 +59,9 @@ def show(result: dict[str, Any]) -> None:
     from falldl.metrics import intervals_are_for, rest_on
 
     options.print_scores({f"{result['dataset']} {result['position']}": result})
-    if result["mode"] == "stream":
+    if "lead" in result:
+        show_lead(result)
+    elif result["mode"] == "stream":
         options.print_fields(result, STREAM_KEYS)
         if result["sensitivity"] is not None:
             print_table(result["curve"][:: -(-len(result["curve"]) // 8)])
@@ -66,3 +70,17 @@ def show(result: dict[str, Any]) -> None:
             print(f"95 % interval of {name}, for {intervals_are_for(result)}: {bounds[0]:.3f} to {bounds[1]:.3f}")
     print(f"The scores {rest_on(result)}.")
     options.print_caveats(result["caveats"])
+
+
+def show_lead(result: dict[str, Any]) -> None:
+    detectors = {"the model": result, "speed and tilt rule": result.get("rule")}
+    print_table(
+        [
+            {"": name, "in time": found["lead"]["in_time"]}
+            | {f"lead {key}, s": found["lead"][f"{key}_s"] for key in ("p5", "median", "p95")}
+            | {"specificity": found["specificity"], "false triggers a day": found["false_alarms_per_day"]}
+            for name, found in detectors.items()
+            if found
+        ]
+    )
+    print(f"In time is 150 ms or more before the impact. A day is 24 h like these {result['hours']:.1f} h.")

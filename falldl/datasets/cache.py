@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO, overload
 
@@ -20,7 +20,8 @@ from falldl.datasets.recording import POSITIONS, Activity, Recording, Segment
 
 FORMAT_VERSION = 1
 CHUNK_ROWS, BATCH_ROWS = 1 << 14, 1 << 19
-DESCRIPTION = [item.name for item in fields(Recording) if item.name not in ("samples", "dataset")]
+# The content hash covers these, so the list never changes.
+DESCRIPTION = ("rate_hz", "activity", "subject", "position", "name", "impact_s", "onset_s", "up_axis", "segments")
 
 
 def data_root() -> Path:
@@ -37,7 +38,8 @@ class Dataset:
 
     Attributes:
         name: Its name.
-        content_hash: A hash of its samples and labels, the same wherever it was prepared.
+        content_hash: A hash of its acceleration and labels, the same wherever it was prepared.
+        gyro_hash: Likewise of its gyroscope; None for a cache from before that was read.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Dataset:
     index: list[dict[str, Any]] = field(compare=False, repr=False)
     origin: dict[str, Any] = field(compare=False, repr=False)
     log: Log = field(compare=False, repr=False)
+    gyro_hash: str | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -69,6 +72,14 @@ class Dataset:
         present = {entry["position"] for entry in self.index}
         return [position for position in POSITIONS if position in present]
 
+    @property
+    def sensors(self) -> list[str]:
+        """`acc`, and `gyro` if any recording has one."""
+        return ["acc", "gyro"] if self.with_gyro() else ["acc"]
+
+    def with_gyro(self) -> "Dataset":
+        return replace(self, index=[entry for entry in self.index if entry.get("has_gyro")])
+
     def recordings(self, positions: Sequence[str] = POSITIONS) -> Iterator[Recording]:
         return self.read(entry for entry in self.index if entry["position"] in positions)
 
@@ -77,9 +88,10 @@ class Dataset:
             with reading(self.path) as file:
                 if file.attrs["content_hash"] != self.content_hash:
                     raise FalldlError(f"{self.path} was rebuilt while it was in use. Run the command again.")
-                samples = file["samples"]
+                samples, gyro = file["samples"], file.get("gyro")
                 for entry in entries:
-                    yield restore(entry, samples[entry["start"] : entry["start"] + entry["rows"]], self.name)
+                    rows = slice(entry["start"], entry["start"] + entry["rows"])
+                    yield restore(entry, samples[rows], gyro[rows] if entry.get("has_gyro") else None, self.name)
         except OSError as error:
             raise unreadable(self.path, error) from error
 
@@ -120,11 +132,11 @@ def index_entry(recording: Recording) -> dict[str, Any]:
     return entry | {"activity": vars(recording.activity), "segments": list(map(asdict, recording.segments))}
 
 
-def restore(entry: dict[str, Any], samples: np.ndarray, dataset: str) -> Recording:
+def restore(entry: dict[str, Any], samples: np.ndarray, gyro: np.ndarray | None, dataset: str) -> Recording:
     segments = tuple(Segment(s["start"], s["stop"], Activity(**s["activity"])) for s in entry["segments"])
     known: dict[str, Any] = {name: entry[name] for name in DESCRIPTION}
     known |= {"activity": Activity(**entry["activity"]), "segments": segments, "dataset": dataset}
-    return Recording(samples, **known)
+    return Recording(samples, **known, gyro=gyro)
 
 
 class CarefulFile:
@@ -157,26 +169,33 @@ class CarefulFile:
 
 def write_cache(path: Path, recordings: Iterable[Recording], origin: dict[str, Any], log: Log) -> None:
     """Write recordings as they come. An error raised by `recordings` leaves any older cache in place."""
-    index, hashes, end = [], [], 0
+    index, hashes, gyro_hashes, end = [], [], [], 0
     with atomic(path) as scratch, scratch.open("w+b", buffering=0) as raw:
         careful = CarefulFile(raw)
         with new_file(careful) as file:
-            samples = file["samples"]  # kept open, or its last chunk would be written again and again
+            samples, gyro = file["samples"], file["gyro"]  # kept open, or the last chunks would be written many times
             for batch in batches(recordings):
-                start = end
+                start, turns = end, {}
                 for recording in batch:
-                    index.append(index_entry(recording) | {"start": end})
+                    index.append(index_entry(recording) | {"start": end, "has_gyro": recording.gyro is not None})
                     hashes.append(recording_hash(recording))
+                    if recording.gyro is not None:
+                        turns[end] = recording.gyro
+                        gyro_hashes.append(hashes[-1] + hashlib.sha256(recording.gyro.data).digest())
                     end += len(recording.samples)
                 with interrupts_deferred():
                     samples.resize(end, axis=0)
                     samples[start:] = np.concatenate([recording.samples for recording in batch])
+                    gyro.resize(end, axis=0)  # rows that are never written take no room
+                    for first, rows in turns.items():
+                        gyro[first : first + len(rows)] = rows
                 careful.check()
             index.sort(key=lambda entry: (entry["name"], entry["position"]))
             text = to_json({"index": index, "origin": origin, "log": asdict(log)}, indent=None)
             with interrupts_deferred():
                 file.create_dataset("metadata", data=np.frombuffer(text.encode(), np.uint8), compression="gzip")
                 file.attrs.update(format="falldl-cache", format_version=FORMAT_VERSION, content_hash=combine(hashes))
+                file.attrs.update(gyro_hash=combine(gyro_hashes))
         careful.check()
 
 
@@ -187,7 +206,8 @@ def new_file(target: CarefulFile) -> Iterator[h5py.File]:
     try:
         with interrupts_deferred():
             file = h5py.File(target, "w")
-            file.create_dataset("samples", (0, 3), "<f4", maxshape=(None, 3), chunks=(CHUNK_ROWS, 3), fletcher32=True)
+            for name in ("samples", "gyro"):
+                file.create_dataset(name, (0, 3), "<f4", maxshape=(None, 3), chunks=(CHUNK_ROWS, 3), fletcher32=True)
         yield file
     finally:
         if file is not None:
@@ -229,8 +249,9 @@ def open_cache(path: Path) -> Dataset:
             ours = file.attrs.get("format") == "falldl-cache"
             check_format(int(file.attrs["format_version"]) if ours else None, FORMAT_VERSION, path)
             stored = json.loads(file["metadata"][:].tobytes())
-            content_hash = str(file.attrs["content_hash"])
-        return Dataset(path.stem, content_hash, path, stored["index"], stored["origin"], Log(**stored["log"]))
+            content_hash, gyro_hash = str(file.attrs["content_hash"]), file.attrs.get("gyro_hash")
+        log = Log(**stored["log"])
+        return Dataset(path.stem, content_hash, path, stored["index"], stored["origin"], log, gyro_hash)
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise unreadable(path, error) from error
 

@@ -18,6 +18,7 @@ from falldl.datasets.registry import READERS
 from falldl.datasets.source import fingerprint
 from falldl.files.hints import Hints
 from falldl.signals.gravity import SomewhatOff, check_gravity
+from falldl.signals.gyro import Turning
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 MOST_DOUBTFUL = 0.2  # the share of the recordings that may be somewhat off 1 g
@@ -84,13 +85,14 @@ def build(
             leftover.unlink()
         if not isinstance(source, Path):
             log = Log()
-            write_cache(path, without_duplicates(checked_for_gravity(source), log, name), {}, log)
+            write_cache(path, without_duplicates(checked_for_gyro(checked_for_gravity(source)), log, name), {}, log)
             return open_cache(path)
         if (cached := readable_cache(name)) and cached.origin.get("source") == str(source):
             earlier = cached.origin.get("hints", {}), cached.origin.get("labelling", {})
             hints = hints or earlier[0]
             labelling = labelling if labelling.names_falls else Labelling(**earlier[1] | labelling.given)
-            if not force and (hints, labelling.given) == earlier and not is_stale(cached):
+            is_current = cached.gyro_hash is not None and not is_stale(cached)
+            if not force and (hints, labelling.given) == earlier and is_current:
                 if "summary" in cached.origin:
                     report(cached.origin["summary"])
                 return cached
@@ -144,6 +146,27 @@ def load_dataset(name: str) -> Dataset:
     dataset = prepare(name, source)
     if dataset.log.skipped:
         warn(f"{len(dataset.log.skipped)} skipped in {name}; `falldl prepare {name}` lists them.")
+    return dataset
+
+
+def load_with_gyro(name: str) -> Dataset:
+    """Give the recordings that have a gyroscope. A cache from before that was read gains it, if its files are there."""
+    dataset = load_dataset(name)
+    source = dataset.origin.get("source")
+    if dataset.gyro_hash is None and source and (name == "simulated" or Path(source).exists()):
+        note(f"Preparing {name} again, for its gyroscope")
+        dataset = prepare(name)
+    return dataset.with_gyro()
+
+
+def load_for(name: str, needs_gyro: bool) -> Dataset:
+    """Give the recordings that a model can take."""
+    dataset = load_with_gyro(name) if needs_gyro else load_dataset(name)
+    if not dataset:
+        raise FalldlError(
+            f"The model needs a gyroscope, and {name} has none. If its files have one, prepare it again, with "
+            "--gyro-columns and --gyro-units for your own. Otherwise use a model with data.sensors: [acc]."
+        )
     return dataset
 
 
@@ -230,6 +253,15 @@ def checked_for_gravity(recordings: Iterable[Recording]) -> Iterator[Recording]:
         yield replace(recording, name=recording.name or f"{number:06d}")
     if len(doubts) > MOST_DOUBTFUL * (number + 1):
         raise doubts[0]
+
+
+def checked_for_gyro(recordings: Iterable[Recording]) -> Iterator[Recording]:
+    turning = Turning()
+    for recording in recordings:
+        turning = turning.plus(recording.turning())
+        yield recording
+    for doubt in turning.doubts():
+        warn(f"{doubt.replace('--gyro-units', 'gyro_units')}.")
 
 
 def without_duplicates(recordings: Iterable[Recording], log: Log, dataset: str) -> Iterator[Recording]:

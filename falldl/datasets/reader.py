@@ -19,6 +19,7 @@ from falldl.signals.gravity import check_gravity
 
 MANY_FILES, SMALL_BYTES = 500, 4 << 20
 Found = tuple[RawFile, re.Match[str]]
+Outcome = tuple[list[Recording] | str, list[str], list[str]]  # or why there are none; repairs; companions
 
 
 class Counts(NamedTuple):
@@ -101,8 +102,9 @@ class Reader:
             if not (wholes := self.data_files(source, log)):
                 raise self.nothing_like_it(path, log)
             results = track(self.read_all([parts[0] for parts in wholes], source), "Reading", len(wholes))
-            first_named: dict[str, str] = {}
-            for parts, (result, repairs) in zip(wholes, results):
+            first_named, used = dict[str, str](), set[str]()
+            for parts, (result, repairs, companions) in zip(wholes, results):
+                used.update(companions)
                 # The matched part names a recording, so that nesting does not change a dataset's hash.
                 name, stem = parts[0][0].name, parts[0][1].group().lstrip("/")
                 if self.names_are_unique and stem.lower() in first_named:
@@ -115,6 +117,7 @@ class Reader:
                 for reason in dict.fromkeys(repairs):
                     log.repair(name, reason)
                 yield from (replace(r, name=f"{stem}#{r.name}" if r.name else stem) for r in result)
+            log.ignored = [name for name in log.ignored if name not in used]
 
     def data_files(self, source: Source, log: Log) -> list[list[Found]]:
         """Group the files that match by recording. A numbered copy counts only where its original is missing."""
@@ -143,11 +146,11 @@ class Reader:
             "Prepare a converted copy under another name, by its folder or a manifest."
         )
 
-    def read_all(self, matches: list[Found], source: Source) -> Iterator[tuple[list[Recording] | str, list[str]]]:
+    def read_all(self, matches: list[Found], source: Source) -> Iterator[Outcome]:
         """Give each file's recordings and repairs, in order. Over many small files, threads wait for each other."""
 
-        def read(found: Found) -> tuple[list[Recording] | str, list[str]]:
-            return self.read_whole(*found, source), found[0].repairs
+        def read(found: Found) -> Outcome:
+            return self.read_whole(*found, source), found[0].repairs, found[0].companions
 
         are_many = len(matches) >= MANY_FILES and max(file.size for file, _ in matches) <= SMALL_BYTES
         # Processes would share an open archive's position, and a worker may have no processes of its own.

@@ -1,13 +1,15 @@
 """One sensor's samples, and what is known about them."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from falldl.common.errors import FalldlError, unknown
+from falldl.signals.grid import whole_rows
+from falldl.signals.gyro import JUDGED_ROWS, Turning, is_alive, radians_per
 from falldl.signals.units import MAX_RATE_HZ as MAX_RATE_HZ
 from falldl.signals.units import MIN_RATE_HZ as MIN_RATE_HZ
 from falldl.signals.units import STANDARD_GRAVITY as STANDARD_GRAVITY
@@ -66,6 +68,7 @@ class Recording:
         onset_s: The labelled start of a fall.
         up_axis: The axis that reads +1 g upright, such as `-y`.
         segments: The trials of a continuous recording.
+        gyro: The rates of turn about the same axes, (n, 3) in rad/s; None without a gyroscope.
     """
 
     samples: np.ndarray = field(repr=False)
@@ -79,11 +82,17 @@ class Recording:
     onset_s: float | None = None
     up_axis: str | None = None
     segments: tuple[Segment, ...] = ()
+    gyro: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", np.ascontiguousarray(self.samples, np.float32))
         if self.samples.ndim != 2 or self.samples.shape[1] != 3 or len(self.samples) < 2:
             raise FalldlError(f"Samples have shape {self.samples.shape}. Give two or more rows of three axes.")
+        if self.gyro is not None:
+            gyro = np.ascontiguousarray(self.gyro, np.float32)
+            if gyro.shape != self.samples.shape:
+                raise FalldlError(f"The gyroscope has shape {gyro.shape}. Give it the samples' {self.samples.shape}.")
+            object.__setattr__(self, "gyro", gyro if is_alive(gyro) else None)
         check_rate(self.rate_hz)
         if self.position not in POSITIONS:
             raise unknown("position", self.position, POSITIONS)
@@ -97,13 +106,44 @@ class Recording:
 
     @classmethod
     def from_array(
-        cls, samples: Any, rate_hz: float, is_fall: bool = False, *, units: str = "g", activity: str = "", **known: Any
+        cls,
+        samples: Any,
+        rate_hz: float,
+        is_fall: bool = False,
+        *,
+        units: str = "g",
+        activity: str = "",
+        gyro: Any = None,
+        gyro_units: str | None = None,
+        **known: Any,
     ) -> "Recording":
-        """Make a recording from (n, 3) samples in g, mg or m/s2. `known` takes the other attributes."""
+        """Make a recording from (n, 3) samples in g, mg or m/s2. `known` takes the other attributes.
+
+        `gyro_units` is `rad/s` or `deg/s`. Without it, the way that gravity turns must show which.
+        """
         if known.get("subject") is not None:
             known["subject"] = str(known["subject"])
         label = Activity(activity or ("fall" if is_fall else "adl"), bool(is_fall))
-        return cls(np.asarray(samples, float) / UNITS_PER_G[parse_units(units)], rate_hz, label, **known)
+        made = cls(np.asarray(samples, float) / UNITS_PER_G[parse_units(units)], rate_hz, label, gyro=gyro, **known)
+        if made.gyro is None:
+            return made
+        if not (gyro_units := gyro_units or made.turning().units):
+            raise FalldlError("The gyroscope's unit does not show in these samples. Set gyro_units to rad/s or deg/s.")
+        return replace(made, gyro=made.gyro * radians_per(gyro_units))
+
+    @classmethod
+    def of_rows(cls, rows: np.ndarray, *known: Any, **named: Any) -> "Recording":
+        """Take three columns in g, and perhaps three more in rad/s."""
+        named["gyro"] = rows[:, 3:] if rows.shape[1] > 3 else None
+        return cls(rows[:, :3], *known, **named)
+
+    def rows(self, with_gyro: bool) -> np.ndarray:
+        """Give the columns that a model takes."""
+        if not with_gyro:
+            return self.samples
+        if self.gyro is None:
+            raise FalldlError(f"The model needs a gyroscope, and {self.name or 'a recording'} has none.")
+        return whole_rows(np.hstack([self.samples, self.gyro]))
 
     @property
     def seconds(self) -> float:
@@ -125,6 +165,17 @@ class Recording:
         falls = [segment for segment in self.segments if segment.activity.is_fall]
         nearest = min(falls, key=lambda fall: max(fall.start - row, row - fall.stop), default=None)
         return self.impact_s if trial == nearest else None
+
+    def turning(self) -> Turning:
+        return (
+            Turning()
+            if self.gyro is None
+            else Turning.of(np.hstack([self.samples[:JUDGED_ROWS], self.gyro[:JUDGED_ROWS]]), self.rate_hz)
+        )
+
+    def turned(self, rotation: np.ndarray) -> "Recording":
+        """Give what the sensor would have read if it had been mounted otherwise."""
+        return replace(self, samples=self.samples @ rotation, gyro=None if self.gyro is None else self.gyro @ rotation)
 
     def plot(self) -> "Figure":
         """Draw the axes and their magnitude, with the labelled falls and the impact."""

@@ -80,6 +80,11 @@ class Body:
         gravity = np.column_stack([across * np.cos(self.heading), across * np.sin(self.heading), np.cos(self.lean)])
         return gravity * np.maximum(self.load, 0.05)[:, None] + self.sway[:, None] * [0.6, 0.8, 0]
 
+    def turns(self) -> np.ndarray:
+        """Give the rates of turn in rad/s: the lean's, and a twist that goes with the sway."""
+        tipping = np.gradient(self.lean, TIME)[:, None] * [-np.sin(self.heading), np.cos(self.heading), 0]
+        return tipping + self.sway[:, None] * [0, 0, 0.8]
+
 
 def bump(at_s: float, width_s: float) -> np.ndarray:
     return np.exp(-(((TIME - at_s) / width_s) ** 2))
@@ -93,7 +98,7 @@ def simulate(subjects: int = 12, repeats: int = 5, seed: int = 0) -> Iterator[Re
     """Yield every activity `repeats` times for subjects with their own gait and sensor tilt."""
     from scipy.spatial.transform import Rotation
 
-    rng = np.random.default_rng(seed)
+    rng, gyro_rng = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     for subject in (f"S{number:02d}" for number in range(1, subjects + 1)):
         cadence, vigour, gain = rng.uniform(1.5, 2.1), rng.uniform(0.75, 1.3), rng.uniform(0.96, 1.04, 3)
         tilt = Rotation.from_rotvec(rng.normal(0, 0.18, 3))
@@ -104,4 +109,7 @@ def simulate(subjects: int = 12, repeats: int = 5, seed: int = 0) -> Iterator[Re
                 samples = tilt.apply(body.samples()) * gain + rng.normal(0, 0.025, (len(TIME), 3))
                 name = f"{subject}/{activity.name}_{repeat}"
                 impact_s = body.event_s if activity.is_fall else None  # a stride before the fall may hit harder
-                yield Recording(samples, RATE_HZ, activity, subject, name=name, up_axis="+z", impact_s=impact_s)
+                gyro = tilt.apply(body.turns()) + gyro_rng.normal(0, 0.02, (len(TIME), 3))
+                yield Recording(
+                    samples, RATE_HZ, activity, subject, name=name, up_axis="+z", impact_s=impact_s, gyro=gyro
+                )

@@ -36,6 +36,7 @@ class RawFile:
     size: int
     load: Callable[[], bytes]
     repairs: list[str] = field(default_factory=list)
+    companions: list[str] = field(default_factory=list)  # other files that were read with it
 
     @cached_property
     def plain_name(self) -> str:
@@ -138,6 +139,14 @@ class Source(ExitStack):
             found = (file for file in self.files if wanted.fullmatch(file.plain_name.rpartition("/")[2]))
             self.matches[pattern] = sorted(found, key=lambda file: file.name != file.plain_name)
         return self.matches[pattern]
+
+    @cached_property
+    def by_name(self) -> dict[str, RawFile]:
+        return {file.name.lower(): file for file in self.files}
+
+    def beside(self, file: RawFile, old: str, new: str) -> RawFile | None:
+        """Find the file whose path differs from this one's in its last `old`."""
+        return self.by_name.get(new.lower().join(file.name.lower().rsplit(old.lower(), 1)))
 
     def find(self, pattern: str, near: RawFile) -> RawFile | None:
         """Find the file whose name matches `pattern` and lies closest to `near`."""

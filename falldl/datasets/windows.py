@@ -1,12 +1,14 @@
-"""Labelled windows: one for each trial, centred on its peak, and on request its other peaks."""
+"""Labelled windows: one for each trial, and on request the trigger's other candidates."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from falldl.common.errors import FalldlError
+from falldl.datasets.impacts import Zones, impact_of, magnitude_of, peak_index
 from falldl.datasets.recording import Recording, Segment
 from falldl.datasets.registry import READERS
 from falldl.signals.gaps import fill_gaps
@@ -15,13 +17,11 @@ from falldl.signals.resample import resample
 from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec, smv
 
-NEAR_IMPACT_S = 1.0  # how far from a labelled impact the peak is sought
-CLEAR_OF_FALL_S = 4.0  # a candidate this long before a fall's peak is no part of the fall
-UP_AGAIN_S = 30.0  # nor is one this long after a labelled impact
 RANGES_G = np.array([2, 4, 6, 8, 16])
 MAX_WINDOW_BYTES = 8 << 30
 MAX_EXTRA_BYTES = 256 << 20  # past it, an even sample of the other peaks is kept
 CUT_AT_ONCE = 1024
+ONE_WINDOW = "a trial is scored here by one window, and this trigger shows the model many; see `test --mode stream`"
 Extras = int | Literal["all"]
 TEXT_FIELDS = ("trial", "dataset", "subject", "person", "position", "activity", "direction", "effort")
 FLAG_FIELDS = ("is_fall", "walking", "near_fall", "extra", "clipped")
@@ -40,10 +40,10 @@ class Windows:
     """Windows and what is known of each. Indexing selects some.
 
     Attributes:
-        x: Float32 samples in g, of shape (n, channels, length).
+        x: Float32 samples in g, and for a gyroscope rad/s, of shape (n, channels, length).
         info: A record array with `is_fall`, `trial`, `dataset`, `subject`, `position`, `activity`,
             `direction`, `effort`, `walking` and `near_fall`; also `person`, unique across datasets,
-            `extra`, which marks a trial's lesser peaks, and traces of the recording itself: `clipped`,
+            `extra`, which marks a trial's other candidates, and traces of the recording itself: `clipped`,
             `source_hz`, and the repeated samples `padded_before` and `padded_after` it.
         spec: How they were cut.
     """
@@ -85,28 +85,63 @@ def join(parts: Sequence[Windows]) -> Windows:
 def cut_windows(
     recordings: Iterable[Recording], spec: WindowSpec, trigger: Trigger | None = None, extras: Extras = 0
 ) -> Windows:
-    """Cut one window for each trial, around its highest peak.
+    """Cut one window for each trial: around its highest peak or, if the window ends at its trigger, before the impact.
 
     Args:
         recordings: A dataset, or any recordings.
-        spec: Width, rate and channels.
-        trigger: Finds the other peaks that a streaming detector would be shown.
-        extras: How many of those to add from each trial, highest first, as non-falls; or `all`.
+        spec: Sensors, width, rate and channels.
+        trigger: Finds the other candidates that a streaming detector would be shown.
+        extras: How many of those to add from each trial, or `all`. Peaks come highest first, as non-falls.
     """
-    found = Collector(spec)
+    found, trigger = Collector(spec), trigger or Trigger(kind="peak" if spec.after else "free_fall")
     for recording in recordings:
-        filled = fill_gaps(recording.samples, recording.rate_hz)
+        filled = fill_gaps(recording.rows(spec.has_gyro), recording.rate_hz)
         samples = resample(filled, recording.rate_hz, spec.rate_hz, spec.resampler)
-        for number, (trial, context, centre, span) in enumerate(locate_trials(recording, samples, spec), 1):
-            found.add(context, np.array([centre]), info_row(recording, trial, number, extra=False), extra=False)
-            if trigger and extras:
-                peaks = trigger.candidates(context[span], spec) + span.start
-                if trial.activity.is_fall:
-                    peaks = clear_of_fall(peaks, centre, spec, labelled=recording.impact_in(trial) is not None)
-                peaks = peaks[peaks != centre]
-                peaks = peaks[np.argsort(-smv(context[peaks]), kind="stable")][: None if extras == "all" else extras]
-                found.add(context, peaks, info_row(recording, trial, number, extra=True), extra=True)
+        for number, located in enumerate(locate_trials(recording, samples, spec, trigger), 1):
+            own, others, falls = located.candidates(spec, trigger, extras)
+            is_fall, known = located.trial.activity.is_fall, partial(info_row, recording, located.trial, number)
+            for centres, label, extra in ((own, is_fall, False), (others, False, True), (falls, True, True)):
+                if len(centres):
+                    found.add(located.context, centres, known(label, extra), extra)
     return found.windows()
+
+
+class Located(NamedTuple):
+    """A trial among the samples that its windows may see. These never reach into another trial's fall."""
+
+    trial: Segment
+    context: np.ndarray
+    impact: float  # like the span, in samples of the context
+    span: slice
+    is_labelled: bool
+
+    def candidates(self, spec: WindowSpec, trigger: Trigger, extras: Extras) -> tuple[np.ndarray, ...]:
+        """Give the trial's own candidate, those that are no fall, and further ones that are."""
+        zones, is_fall, most = Zones.of(spec, trigger), self.trial.activity.is_fall, None if extras == "all" else extras
+        own = np.clip([int(self.impact + zones.aim * spec.rate_hz + 1e-6)], 0, len(self.context) - 1)
+        if not (extras or zones.fall):
+            return own, own[:0], own[:0]
+        others, falls = trigger.candidates(self.context[self.span], spec) + self.span.start, own[:0]
+        if is_fall:
+            since = (others - self.impact) / spec.rate_hz
+            others = others[(since < zones.clear[0]) | (self.is_labelled & (since > zones.clear[1]))]
+        if zones.fall:
+            near = self.near_impact(spec, trigger, *zones.fall)
+            own = near[np.abs(near - own).argmin(), None] if len(near) and spec.after else own
+            falls = near[near != own] if is_fall else falls
+            return own, evenly(others[others != own], most), evenly(falls, most)
+        others = others[others != own]
+        return own, others[np.argsort(-smv(self.context[others, :3]), kind="stable")][:most], falls
+
+    def near_impact(self, spec: WindowSpec, trigger: Trigger, first_s: float, last_s: float) -> np.ndarray:
+        first, last = (self.impact + seconds * spec.rate_hz for seconds in (first_s, last_s))
+        start = max(0, int(first) - spec.before)
+        found = start + trigger.candidates(self.context[start : max(0, int(last) + 1)], spec, start)
+        return found[found >= first]
+
+
+def evenly(indices: np.ndarray, most: int | None) -> np.ndarray:
+    return indices if most is None or len(indices) <= most else indices[np.arange(most) * len(indices) // max(most, 1)]
 
 
 class Collector:
@@ -122,8 +157,9 @@ class Collector:
         for start in range(0, len(centres), CUT_AT_ONCE):
             chosen = centres[start : start + CUT_AT_ONCE]
             chosen = chosen[self.rng.random(len(chosen)) < self.kept_share] if extra else chosen
-            padding = (self.spec.half - np.column_stack([chosen, len(samples) - 1 - chosen])).clip(0)
-            rows = np.array([(*known, *padded) for padded in padding.tolist()], INFO)
+            rows = np.array([(*known, 0, 0)], INFO).repeat(len(chosen))
+            rows["padded_before"] = (self.spec.before - chosen).clip(0)
+            rows["padded_after"] = (self.spec.after - (len(samples) - 1 - chosen)).clip(0)
             self.blocks.append((self.spec.cut(samples, chosen), rows))
             self.trials, self.extras = self.trials + (not extra), self.extras + extra * len(chosen)
             while self.extras * self.window_bytes > MAX_EXTRA_BYTES:
@@ -143,14 +179,9 @@ class Collector:
         return Windows(np.concatenate(x), np.concatenate(rows).view(np.recarray), self.spec)
 
 
-def locate_trials(
-    recording: Recording, samples: np.ndarray, spec: WindowSpec
-) -> Iterator[tuple[Segment, np.ndarray, int, slice]]:
-    """Yield each trial with the samples its window may see, and its peak and span within them.
-
-    A window sees past its own segment, but never into another trial's fall.
-    """
-    magnitude, scale = smv(samples), spec.rate_hz / recording.rate_hz
+def locate_trials(recording: Recording, samples: np.ndarray, spec: WindowSpec, trigger: Trigger) -> Iterator[Located]:
+    is_preimpact, scale = trigger.is_preimpact(spec), spec.rate_hz / recording.rate_hz
+    magnitude = magnitude_of(recording.samples) if is_preimpact else smv(samples[:, :3])
 
     def span_of(segment: Segment) -> tuple[int, int]:
         start = min(round(segment.start * scale), len(samples) - 1)
@@ -161,22 +192,13 @@ def locate_trials(
         start, stop = span_of(trial)
         first = max((end for _, end in falls if end <= start), default=0)
         last = min((begin for begin, _ in falls if begin >= stop), default=len(samples))
-        centre = peak_index(magnitude, spec.rate_hz, start, stop, recording.impact_in(trial))
-        centre = min(max(centre, first), last - 1)
-        yield trial, samples[first:last], centre - first, slice(start - first, stop - first)
-
-
-def peak_index(magnitude: np.ndarray, rate_hz: float, start: int, stop: int, impact_s: float | None = None) -> int:
-    """Find the highest SMV from `start` to `stop`, or near the impact if that is labelled."""
-    if impact_s is not None:
-        start = min(max(0, round((impact_s - NEAR_IMPACT_S) * rate_hz)), len(magnitude) - 1)
-        stop = round((impact_s + NEAR_IMPACT_S) * rate_hz) + 1
-    return start + int(magnitude[start:stop].argmax())
-
-
-def clear_of_fall(peaks: np.ndarray, centre: int, spec: WindowSpec, labelled: bool) -> np.ndarray:
-    before = peaks < centre - max(CLEAR_OF_FALL_S * spec.rate_hz, spec.half)
-    return peaks[before | (labelled & (peaks > centre + max(UP_AGAIN_S * spec.rate_hz, spec.half)))]
+        labelled = recording.impact_in(trial)
+        if is_preimpact:
+            impact = impact_of(recording, trial, magnitude, is_preimpact) * spec.rate_hz
+        else:
+            impact = peak_index(magnitude, spec.rate_hz, start, stop, labelled)
+        impact, span = min(max(impact, first), last - 1) - first, slice(start - first, stop - first)
+        yield Located(trial, samples[first:last], impact, span, labelled is not None)
 
 
 def is_clipped(samples: np.ndarray) -> bool:
@@ -203,11 +225,11 @@ def person_of(trial: str, dataset: str, subject: str | None, position: str) -> s
     return person_name(dataset, subject) if subject else trial.replace(f":{position}:", ":", 1)
 
 
-def info_row(recording: Recording, trial: Segment, number: int, extra: bool) -> tuple[Any, ...]:
+def info_row(recording: Recording, trial: Segment, number: int, is_fall: bool, extra: bool) -> tuple[Any, ...]:
     name, activity = trial_name(recording, number), trial.activity
     person = person_of(name, recording.dataset, recording.subject, recording.position)
     text = (name, recording.dataset, recording.subject, person, recording.position, activity.name)
     labels = (activity.direction or "", activity.effort or "")
-    flags = (activity.is_fall and not extra, activity.walking, activity.near_fall, extra)
+    flags = (is_fall, activity.walking, activity.near_fall, extra)
     clipped = is_clipped(recording.samples[trial.start : trial.stop])
     return (*(value or "" for value in text), *labels, *flags, clipped, recording.rate_hz)

@@ -18,7 +18,8 @@ from falldl.graphs.reading import is_int8
 from falldl.litert.interpreter import INSTALL, LiteModel, has_litert
 from falldl.litert.writer import to_litert
 from falldl.loading import Model, load_run
-from falldl.runtime.model import BUILTIN, BUILTINS, FORMAT_VERSION, ExportedModel, is_exported
+from falldl.runtime.model import BUILTIN, BUILTINS, ExportedModel, is_exported
+from falldl.signals.trigger import format_version
 
 FORMATS = ("onnx", "c", "tflite", "web")
 LITERT_AGREEMENT = 0.995
@@ -64,7 +65,7 @@ def export_model(
         raise FalldlError("The format is onnx, c, tflite or web, and --max-drop is a fraction such as 0.005.")
     if sensor_hz is not None and format != "c":
         raise FalldlError("--sensor-hz adds a resampler to C sources. Add --format c.")
-    result: dict[str, Any] = {"format_version": FORMAT_VERSION, "torch": None, "fp32": None, "int8": None}
+    result: dict[str, Any] = {"format_version": None, "torch": None, "fp32": None, "int8": None}
     folder, windows = Path(out).expanduser(), None
     if is_exported(model):
         exported = {
@@ -83,6 +84,7 @@ def export_model(
     smallest = exported.get("int8", stated)
     graph = onnx.load_from_string(smallest.content)
     result |= {"macs": stated.metadata.macs, "int8_share": int8_share(graph), "float_layers": float_layers(graph)}
+    result["format_version"] = format_version(stated.spec, stated.trigger)
     result |= {"threshold": stated.threshold, "provenance": stated.provenance.stored()}
     files = {FILE_NAMES[kind]: one.content for kind, one in exported.items()}
     if format != "onnx":

@@ -1,4 +1,4 @@
-"""Exports of one file for each sensor: which of them to read, and adding gravity from another."""
+"""Exports of one file for each sensor: which of them to read, and adding gravity or a gyroscope from another."""
 
 import re
 from collections.abc import Iterator
@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from falldl.common.errors import FalldlError
+from falldl.common.errors import FalldlError, first_line
+from falldl.files.following import Follower
 from falldl.files.hints import Hints
-from falldl.files.item import Item
+from falldl.files.item import READ_ERRORS, Item
 from falldl.files.reading import Chunk, Reading
 from falldl.files.tables.names import Sensor
+from falldl.files.tables.scale import Scale
 from falldl.files.tables.table import Table
 from falldl.signals.gravity import NoGravity
-from falldl.signals.grid import MAX_BRIDGE_S
 
 # The names that Sensor Logger, phyphox and Empatica give, likeliest first. None stands for any other name.
 NAMES = (
@@ -29,7 +30,9 @@ NAMES = (
     r"|bvp|eda|hr|ibi|temp|tags|info|device|time|readme",
 )
 OTHER_NAME = NAMES.index(None)
-MAX_WAITING_ROWS = 1 << 20
+ACCELEROMETER = re.compile(
+    r"(?<![a-z])(total ?acceleration|linear accel\w+|accelerometer|acceleration|accel|acc|raw data)(?![a-z])", re.I
+)
 
 
 @lru_cache(maxsize=1024)
@@ -40,11 +43,12 @@ def name_rank(name: str) -> int:
 
 def companions_among(files: list[Path]) -> set[Path]:
     """Find the files of an unpacked export that only accompany the accelerometer's own. A watch's does not."""
+    gyros = {file.with_name(name) for file in files for name in gyro_names(file.name)} & set(files)
     known = {file: own for file in files if (own := name_rank(file.name)) != OTHER_NAME and file.suffix != ".zip"}
     recorded = {file: own for file, own in known.items() if own < OTHER_NAME and file.stat().st_size}
     best = min(recorded.values(), default=None)
     wanted = {file for file, own in recorded.items() if own == best or file.name.lower().startswith(("wrist", "watch"))}
-    return known.keys() - wanted if wanted else set()
+    return gyros | (known.keys() - wanted if wanted else set())
 
 
 def siblings_of(name: str) -> list[str]:
@@ -56,15 +60,43 @@ def siblings_of(name: str) -> list[str]:
     return others if name not in others else []
 
 
+def gyro_names(name: str) -> list[str]:
+    """Name the files that would hold the gyroscope, beside an accelerometer's."""
+    if not (found := [*ACCELEROMETER.finditer(name)]):
+        return []
+    words = (spelt(word) for word in ("gyroscope", "gyro", "gyr") for spelt in (str.title, str.lower, str.upper))
+    return [name[: found[-1].start()] + word + name[found[-1].end() :] for word in words]
+
+
+def with_gyro_beside(table: Table) -> Table:
+    names = gyro_names(table.item.name) if table.hints.gyro and not table.gyro else []
+    if not (item := next(filter(None, map(table.item.sibling, names)), None)):
+        return table
+    hints = Hints(time_unit=table.hints.time_unit, decimal=table.hints.decimal, encoding=table.hints.encoding)
+    try:
+        gyro = Table(replace(item, name=""), hints, Scale(1), Sensor.GYROSCOPE)
+        if not (table.timeline.clock and gyro.timeline.clock):
+            raise FalldlError("there is no clock to join the two files by")
+    except (FalldlError, *READ_ERRORS) as error:
+        table.no_gyro = f"in {item.name}, {first_line(error).partition('. ')[0]}"
+        return table
+    table.beside, table.form = (
+        Follower(gyro.chunks(), gyro.zero_s - table.zero_s),
+        f"{table.form}; gyroscope {item.name}",
+    )
+    table.gyro_radians = gyro.stated_radians(gyro.axes[0].columns[0])
+    return table
+
+
 def open_table(item: Item, hints: Hints) -> Reading:
     """Read a table. Where Sensor Logger has taken gravity out, read or add the file beside it that has it."""
     try:
-        return Table(item, hints)
+        return with_gyro_beside(Table(item, hints))
     except NoGravity:
         total, gravity = map(item.sibling, siblings_of(item.name) or ["", ""])
         try:
             if total:
-                table = Table(total, hints)
+                table = with_gyro_beside(Table(total, hints))
                 table.form = f"{total.name} beside it, {table.form}"
                 return table
         except FalldlError:  # the app leaves an empty file for a sensor that the phone lacks
@@ -79,10 +111,11 @@ class WithGravity(Reading):
     def __init__(self, linear: Item, gravity: Item, hints: Hints) -> None:
         nameless = replace(gravity, name="")  # since its name says that it is no acceleration
         try:
-            self.gravity = Table(nameless, replace(hints, carry=None), part=Sensor.GRAVITY)
+            self.gravity = Table(nameless, replace(hints, carry=None, gyro=None), part=Sensor.GRAVITY)
         except FalldlError as error:
             raise FalldlError(f"it holds no gravity, and in {gravity.name} beside it, {error}") from error
-        self.linear = Table(linear, hints, self.gravity.scale, Sensor.LINEAR)
+        self.linear = with_gyro_beside(Table(linear, hints, self.gravity.scale, Sensor.LINEAR))
+        self.gyro_radians, self.no_gyro = self.linear.gyro_radians, self.linear.no_gyro
         if self.linear.is_stamped != self.gravity.is_stamped:
             raise FalldlError(f"it holds no gravity, and {gravity.name} has no clock like its own. Set --rate HZ")
         self.form, self.carried_cells = f"{self.linear.form}; plus {gravity.name}", self.linear.carried_cells
@@ -95,16 +128,10 @@ class WithGravity(Reading):
         return self.linear.repairs() + self.gravity.repairs()
 
     def chunks(self) -> Iterator[Chunk]:
-        known, known_times = np.empty((0, 3), np.float32), np.empty(0)
-        gravity = self.on_one_clock(self.gravity)
+        gravity = Follower(self.on_one_clock(self.gravity))
         for samples, times in self.on_one_clock(self.linear):
-            needed = np.median(times[-9:]) + 1  # not thrown by a stray stamp
-            while not (len(known) and np.median(known_times[-9:]) > needed) and (more := next(gravity, None)):
-                known = np.concatenate([known[-MAX_WAITING_ROWS:], more[0]])
-                known_times = np.append(known_times[-MAX_WAITING_ROWS:], more[1])
-            yield samples + read_off(times, known_times, known), times if self.is_stamped else None
-            keep = ~(known_times < needed - 60)
-            known, known_times = known[keep], known_times[keep]
+            samples[:, :3] += gravity.at(times)
+            yield samples, times if self.is_stamped else None
 
     def on_one_clock(self, table: Table) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         rows = 0
@@ -116,15 +143,3 @@ class WithGravity(Reading):
             else:
                 yield samples, times + (table.zero_s - self.linear.zero_s)
             rows += len(samples)
-
-
-def read_off(times: np.ndarray, known_times: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Interpolate, with NaN where nothing is known nearby."""
-    order = np.argsort(known_times, kind="stable")[: np.count_nonzero(~np.isnan(known_times))]
-    if not len(order):
-        return np.full((len(times), 3), np.nan, np.float32)
-    known_times, known = known_times[order], known[order]
-    values = np.column_stack([np.interp(times, known_times, axis) for axis in known.T]).astype(np.float32)
-    neighbours = (np.searchsorted(known_times, times) + np.array([[-1], [0]])).clip(0, len(order) - 1)
-    values[np.abs(known_times[neighbours] - times).min(0) > MAX_BRIDGE_S] = np.nan
-    return values

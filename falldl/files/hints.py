@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from falldl.common.errors import FalldlError, unknown
+from falldl.signals.gyro import radians_per
 from falldl.signals.units import check_rate, parse_units
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "day": 86400.0}
@@ -36,6 +37,9 @@ class Hints:
     scale: float | None = None
     offset: float | None = None
     where: list[str] | None = None  # each as COLUMN=VALUE
+    gyro_columns: str | None = None
+    gyro_units: str | None = None
+    gyro: bool | None = None  # whether to read one; no flag sets it
     carry: tuple[str, ...] | None = None  # columns that label the rows; no flag sets it
 
     def __post_init__(self) -> None:
@@ -49,6 +53,8 @@ class Hints:
             self.units = None  # the scale says how many make 1 g
         if self.units:
             self.units = parse_units(self.units)
+        if self.gyro_units is not None:
+            radians_per(self.gyro_units)
         if self.time_unit:
             self.time_unit = self.time_unit.lower().replace("µ", "u").replace("μ", "u")
             tick_seconds(self.time_unit)

@@ -54,7 +54,7 @@ def parts_of(item: Item, hints: Hints | None = None) -> Reading | list[Item]:
         raise FalldlError(f"it is the signals of a WFDB record, which falldl does not read. {WFDB_AS_CSV}")
     match kind:
         case "cwa":
-            return Axivity(item)
+            return Axivity(item, bool(hints and hints.gyro))
         case "geneactiv":
             return GeneActiv(item)
         case "zip":

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-Chunk = tuple[np.ndarray, np.ndarray | None]  # (n, 3) samples in g, and their times in seconds if there are any
+# (n, 3) samples in g, with three more columns for a gyroscope; and their times in seconds, if there are any.
+Chunk = tuple[np.ndarray, np.ndarray | None]
 
 
 class Reading(ABC):
@@ -21,6 +22,8 @@ class Reading(ABC):
         is_dated: Whether those are the wall clock itself, and so follow it when it is set.
         cycle_s: After how long its clock is known to wrap.
         unit_is_given: Whether the user has said what its stamps count.
+        gyro_radians: What its gyroscope's 1 is in rad/s, if the file says so.
+        no_gyro: Why its chunks have none, if it was asked for and the file seems to hold one.
         damaged: How many blocks were skipped.
         carried_cells: For each chunk of a table, the cells of the columns that `Hints.carry` names.
     """
@@ -32,6 +35,8 @@ class Reading(ABC):
     is_dated = True
     cycle_s: float | None = None
     unit_is_given = False
+    gyro_radians: float | None = None
+    no_gyro = ""
     damaged = 0
     carried_cells: list[list[Any]]
 

@@ -3,12 +3,14 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from falldl.common.errors import FalldlError, first_line
+from falldl.files.gyro import Gyro
 from falldl.files.hints import Hints
 from falldl.files.item import READ_ERRORS, Item
 from falldl.files.opening import open_item
@@ -20,7 +22,8 @@ from falldl.signals.grid import usable
 class SensorFile:
     """Opens a file and infers what `hints` leave open. Iterating gives (samples, times) chunks, once.
 
-    The samples are in g. The times start at 0 and rise strictly; they are None if the rows are evenly spaced.
+    The samples are in g; with `hints.gyro`, a gyroscope's follow in rad/s if there is one.
+    The times start at 0 and rise strictly; they are None if the rows are evenly spaced.
 
     Attributes:
         rate_hz: The samples' usual rate. It rises before a chunk that is sampled faster.
@@ -44,6 +47,17 @@ class SensorFile:
                 raise self.no_samples()
             self.chunks = itertools.chain([first], self.chunks)
             self.rate_hz = self.clock.rate_hz if self.clock else self.rate_hz
+            self.gyro = Gyro(self.chunks, self.rate_hz, reading, hints, item.live) if hints.gyro else None
+            self.chunks = self.gyro.chunks if self.gyro else self.chunks
+
+    @classmethod
+    def for_model(cls, path: Path, hints: Hints, needs_gyro: bool) -> "SensorFile":
+        file = cls(path, replace(hints, gyro=needs_gyro or None))
+        if file.gyro and (file.gyro.problem or not file.gyro.is_there):
+            missing = "it has none. If three of its columns are one, set --gyro-columns X,Y,Z; or use another model"
+            with file.blame():
+                raise FalldlError(f"the model needs a gyroscope, and {file.gyro.problem or missing}")
+        return file
 
     @contextmanager
     def blame(self) -> Iterator[None]:

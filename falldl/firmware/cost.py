@@ -14,15 +14,15 @@ from falldl.datasets.simulator import RATE_HZ, simulate
 from falldl.firmware.filters import round_up
 from falldl.firmware.host import STRICT
 from falldl.firmware.program import array_definition
-from falldl.firmware.sensor import BATCH, COUNTS_PER_G, to_counts
+from falldl.firmware.sensor import BATCH, COUNTS_PER_G, scales, to_counts
 from falldl.firmware.sources import check_windows, generate, render
 from falldl.firmware.targets import TARGETS
 from falldl.runtime.model import ExportedModel
-from falldl.runtime.stream import Stream
+from falldl.runtime.stream import Scanner, Stream
 from falldl.signals.resample import resample
 
 CYCLES_PER_INSTRUCTION = 1.5
-REST_G = np.array([0.02, -0.03, 1.0], np.float32)
+REST_G = np.array([0.02, -0.03, 1.0, 0.01, 0, 0], np.float32)
 MAX_MACS = 30_000_000  # SysTick wraps after some 500 million instructions
 LEAST_IDLE_SAMPLES = 4096
 ENTRIES = ("push", "init", "score", "flush", "status", "aftermath")
@@ -38,10 +38,16 @@ UNKNOWN = CandidateRate(None, None)
 
 
 def knock(model: ExportedModel, rate_hz: float) -> np.ndarray:
-    """Make whole batches of rest that hold one candidate."""
-    width = max(3, round(6 * rate_hz / model.spec.rate_hz)) | 1
+    """Make whole batches of rest that hold one peak, or a short free fall."""
+    trigger, width = model.trigger, max(3, round(6 * rate_hz / model.spec.rate_hz)) | 1
     pulse = np.pad(np.hanning(width), (0, -width % BATCH))
-    return (REST_G * (1 + 2 * model.trigger.peak_g * pulse[:, None])).astype(np.float32)
+    height = 2 * trigger.peak_g if trigger.kind == "peak" else 0.7 * trigger.free_fall_g - 1
+    return (REST_G[: model.spec.axes] * (1 + height * pulse[:, None])).astype(np.float32)
+
+
+def candidates_in(model: ExportedModel, knocked: np.ndarray, rate_hz: float) -> int:
+    scanner = Scanner(model.spec, model.trigger, rate_hz)
+    return len(scanner.push(np.pad(knocked, [(round(rate_hz),) * 2, (0, 0)], "edge")) + scanner.flush())
 
 
 def alarms_in(model: ExportedModel, samples: np.ndarray, rate_hz: float) -> list[int]:
@@ -51,12 +57,13 @@ def alarms_in(model: ExportedModel, samples: np.ndarray, rate_hz: float) -> list
 
 def signals(model: ExportedModel, sensor_hz: float | None) -> dict[str, np.ndarray]:
     """Make the arrays of bench.c. The stream is simulated falls and a stumble."""
-    trials = [r.samples for r in simulate(subjects=1, repeats=1) if r.activity.is_fall or r.activity.near_fall]
-    stream, rate_hz = np.concatenate(trials), model.spec.rate_hz
-    arrays = {"windows": check_windows(model), "rest": REST_G, "knock": knock(model, rate_hz)}
+    trials = [r for r in simulate(subjects=1, repeats=1) if r.activity.is_fall or r.activity.near_fall]
+    stream, rate_hz = np.concatenate([r.rows(model.spec.has_gyro) for r in trials]), model.spec.rate_hz
+    rest = REST_G[: model.spec.axes]
+    arrays = {"windows": check_windows(model), "rest": rest, "knock": knock(model, rate_hz)}
     arrays["stream"] = resample(stream, RATE_HZ, rate_hz)
     if sensor_hz:
-        arrays["sensor_rest"] = to_counts(np.tile(REST_G, (BATCH, 1)))
+        arrays["sensor_rest"] = to_counts(np.tile(rest, (BATCH, 1)))
         arrays["sensor_knock"] = to_counts(knock(model, sensor_hz))
         arrays["sensor_stream"] = to_counts(resample(stream, RATE_HZ, sensor_hz))
     return arrays
@@ -88,7 +95,12 @@ class Cost:
         step = max(1, sources.sensor.step if sources.sensor else 1)
         idle_samples = round_up(max(LEAST_IDLE_SAMPLES, int(2 * step * model.spec.shape[1])), BATCH)
         definitions = [array_definition(*named) for named in arrays.items()]
-        sizes = {"windows": len(arrays["windows"]), "idle_samples": idle_samples, "batch": BATCH}
+        sizes = {
+            "windows": len(arrays["windows"]),
+            "idle_samples": idle_samples,
+            "batch": BATCH,
+            "gyro": sources.has_gyro,
+        }
         main = render("bench.c.j2", definitions=definitions, sensor=sources.sensor, counts_per_g=COUNTS_PER_G, **sizes)
         entries = [f"falldl_{entry}" for entry in ENTRIES + SENSOR_ENTRIES * bool(sensor_hz)]
         with tempfile.TemporaryDirectory() as name:
@@ -104,14 +116,25 @@ class Cost:
         entry = "sensor_" if self.sensor_hz else ""
         idle = self.found[f"{entry}idle"][0] / self.idle_samples
         samples = self.idle_samples + len(self.arrays[f"{entry}knock"])
-        return idle, round(self.found[f"{entry}knock"][0] - idle * samples)
+        if self.model.trigger.kind == "periodic":  # whose candidates come at rest too
+            return idle, 0
+        count = candidates_in(
+            self.model, knock(self.model, rate_hz := self.sensor_hz or self.model.spec.rate_hz), rate_hz
+        )
+        return idle, round((self.found[f"{entry}knock"][0] - idle * samples) / max(count, 1))
 
     def passed(self) -> bool:
         """Whether the board passed the self-test, and raised the alarms that Python raises."""
         model, found, hz = self.model, self.found, self.sensor_hz
-        pushed = found["alarm"] == alarms_in(model, self.arrays["stream"], model.spec.rate_hz)
-        fed = not hz or found["sensor_alarm"] == alarms_in(model, self.arrays["sensor_stream"] / COUNTS_PER_G, hz)
-        return found["selftest_failures"] == [0] and pushed and fed
+        expected = {"alarm": alarms_in(model, self.arrays["stream"], model.spec.rate_hz)}
+        if hz:
+            counts = self.arrays["sensor_stream"]
+            expected["sensor_alarm"] = alarms_in(model, counts / scales(counts), hz)
+        slack = model.trigger.kind == "free_fall"  # a score that rises through the threshold may round a sample later
+        alike = (
+            len(found[key]) == len(own) and np.allclose(found[key], own, 0, slack) for key, own in expected.items()
+        )
+        return found["selftest_failures"] == [0] and all(alike)
 
     def report(self, clock_mhz: float = 64, candidates: CandidateRate = UNKNOWN) -> dict[str, Any]:
         found, (idle, candidate) = self.found, self.idle_and_candidate()
@@ -135,6 +158,7 @@ class Cost:
             "ram_bytes": found["state_bytes"][0] + found["stack_bytes"][0] + self.static_bytes,
             "stack_bytes": found["stack_bytes"][0],
             "estimated_ms": instructions * CYCLES_PER_INSTRUCTION / clock_mhz / 1000,
+            "worst_push_ms": found["worst_push"][0] * CYCLES_PER_INSTRUCTION / clock_mhz / 1000,
             "assumption": f"{CYCLES_PER_INSTRUCTION} cycles an instruction at {clock_mhz:g} MHz; QEMU counts no cycles",
             "scores": scores.tolist(),
             "max_score_difference": float(np.abs(scores - self.model.score(self.arrays["windows"])).max()),

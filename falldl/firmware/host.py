@@ -53,7 +53,7 @@ class HostProgram:
         self.temporary = tempfile.TemporaryDirectory()
         self.folder, prefix = Path(self.temporary.name), sources.prefix
         sources.write(self.folder)
-        main = render("host.c.j2", p=prefix, P=prefix.upper(), sensor=sources.sensor)
+        main = render("host.c.j2", p=prefix, P=prefix.upper(), sensor=sources.sensor, gyro=sources.has_gyro)
         (self.folder / "host-main.c").write_text(main, "utf-8")
         files = ("host-main.c", f"{prefix}.c", f"{prefix}_selftest.c")
         call([compiler() or "cc", *STRICT, *flags, *files, "-lm", "-o", PROGRAM], self.folder)

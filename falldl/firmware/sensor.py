@@ -10,6 +10,7 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.firmware.cores.cortex_m4 import resampling_filter
 from falldl.firmware.filters import round_up
+from falldl.signals.gyro import DEGREE
 from falldl.signals.resample import LowPass
 from falldl.signals.units import check_rate
 from falldl.signals.windows import WindowSpec
@@ -19,6 +20,7 @@ MAX_TABLE_BYTES = 2200
 MAX_STEP = 256
 BATCH = 32  # sensor samples that can always wait for their poll, and that `bench` feeds at a time
 COUNTS_PER_G = 2048.0  # of a 16-bit sensor with a range of ±16 g
+COUNTS_PER_RADIAN = 16.4 / DEGREE  # likewise, with ±2,000°/s
 LEAST_QUEUE = 32
 MAX_UNROLLED_TAPS = 144
 
@@ -40,7 +42,8 @@ class Sensor:
         reach: How many of them an output needs before its own position.
         length: How many it needs in all.
         method: `cycle` has a row for each output until the positions repeat. Where that table would be large,
-            `blend` interpolates between the outputs of three rows, which lie a sample apart. `average` has no rows.
+            `blend` interpolates between the outputs of three rows, which lie a sample apart. `average` and
+            `causal` have no rows.
     """
 
     rate_hz: float
@@ -63,8 +66,8 @@ class Sensor:
             )
         low_pass = LowPass(rate_hz, spec.rate_hz)
         step = low_pass.step
-        if spec.resampler == "average" and step != 1:
-            return cls(rate_hz, step, math.ceil(step), math.ceil(step) + 1, "average", [])
+        if spec.resampler == "causal" or (spec.resampler == "average" and step != 1):
+            return cls(rate_hz, step, math.ceil(step), math.ceil(step) + 1, spec.resampler, [])
         ratio = Fraction(step).limit_denominator(MAX_TABLE_BYTES)
         period = (ratio / 2).denominator
         cycles = math.isclose(ratio, step, rel_tol=1e-12) and period * 2 * (len(low_pass.taps) + 7) <= MAX_TABLE_BYTES
@@ -113,4 +116,8 @@ def taps_at(taps: np.ndarray, offset: Fraction, length: int) -> list[int]:
 def to_counts(samples: np.ndarray, counts_per_g: float = COUNTS_PER_G) -> np.ndarray:
     """Give samples in g as a sensor would: rounded, clipped, and all zeros where one is lost."""
     lost = ~np.isfinite(samples).all(1, keepdims=True)
-    return np.rint(np.where(lost, 0, samples) * counts_per_g).clip(-32768, 32767).astype(np.int16)
+    return np.rint(np.where(lost, 0, samples) * scales(samples, counts_per_g)).clip(-32768, 32767).astype(np.int16)
+
+
+def scales(samples: np.ndarray, counts_per_g: float = COUNTS_PER_G) -> np.ndarray:
+    return np.repeat([counts_per_g, COUNTS_PER_RADIAN], 3)[: samples.shape[1]].astype(np.float32)

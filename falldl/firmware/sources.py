@@ -16,7 +16,7 @@ from falldl.datasets.windows import cut_windows
 from falldl.firmware.compiler import compile_graph
 from falldl.firmware.cores import write_kernels
 from falldl.firmware.program import array_definition, indented, real, wrapped
-from falldl.firmware.sensor import Sensor
+from falldl.firmware.sensor import COUNTS_PER_RADIAN, Sensor
 from falldl.graphs.graph import RECURRENT, Unsupported, refusal
 from falldl.graphs.reading import is_int8
 from falldl.runtime import aftermath
@@ -45,6 +45,7 @@ class Sources:
     arena_bytes: int
     sensor: Sensor | None
     has_fixed_point: bool
+    has_gyro: bool
 
     def write(self, folder: Path) -> None:
         for name, text in self.files.items():
@@ -56,6 +57,7 @@ class Sources:
 def templates() -> Environment:
     loader = FileSystemLoader(HERE / "templates")
     environment = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    environment.globals |= {"counts_per_radian": COUNTS_PER_RADIAN}
     environment.filters |= {"real": real, "wrapped": wrapped}
     return environment
 
@@ -95,7 +97,7 @@ def generate(model: ExportedModel, prefix: str = "falldl", sensor_hz: float | No
         KERNELS: (HERE / "kernels" / KERNELS).read_text("utf-8"),
     }
     files |= {name: render(f"project/{Path(name).name}.j2", **names) for name in PROJECT_FILES}
-    return Sources(prefix, files, arena_bytes, sensor, program.has_fixed_point)
+    return Sources(prefix, files, arena_bytes, sensor, program.has_fixed_point, spec.has_gyro)
 
 
 def check_prefix(prefix: str) -> None:
@@ -123,6 +125,9 @@ def stream_constants(model: ExportedModel) -> dict[str, Any]:
         "watches": (aftermath.WATCH_S + GRACE_S) * second // alarms_apart + 1,
         "grace_s": GRACE_S,
         "trigger": trigger,
+        "gyro": spec.has_gyro,
+        "turn_parameters": "float gx, float gy, float gz, " * spec.has_gyro,
+        "sleeps": trigger.kind == "peak" and not spec.has_gyro,  # any other needs every sample
         "guard": trigger.guard(spec),
         "refractory": trigger.refractory(spec),
         "memory": min(max(1, round(spec.rate_hz)), spec.shape[1]),

@@ -9,6 +9,7 @@ from falldl.metrics.confidence import rate_interval
 from falldl.metrics.scoring import alarms, halfway, just_above
 
 TOLERANCE_S = 2.0  # an alarm catches a fall if its peak is this near the impact
+NEAR = (-TOLERANCE_S, TOLERANCE_S)
 TAIL = 20  # a threshold that allows fewer alarms than this is read off a line through the highest ones
 SUREST = 1e-7
 
@@ -25,11 +26,11 @@ def alarm_indices(
     return raised
 
 
-def catching(alarm_times: np.ndarray, impacts: np.ndarray) -> np.ndarray:
-    """Give the index of the first alarm that catches each fall, or -1."""
+def catching(alarm_times: np.ndarray, impacts: np.ndarray, reach: tuple[float, float] = NEAR) -> np.ndarray:
+    """Give the index of the first alarm that catches each fall, or -1. `reach` is in seconds from the impact."""
     times = np.r_[alarm_times, np.inf]
-    first = np.searchsorted(times, impacts - TOLERANCE_S - 1e-6)
-    return np.where(times[first] <= impacts + TOLERANCE_S + 1e-6, first, -1)
+    first = np.searchsorted(times, impacts + reach[0] - 1e-6)
+    return np.where(times[first] <= impacts + reach[1] + 1e-6, first, -1)
 
 
 def alarm_rate(counts: np.ndarray, spans: np.ndarray, person: np.ndarray) -> tuple[float | None, list[float] | None]:

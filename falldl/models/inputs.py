@@ -31,6 +31,8 @@ class Inputs(nn.Module):
     def __init__(self, features: FeatureSet, spec: WindowSpec) -> None:
         super().__init__()
         self.features, self.spec, self.memo = features, spec, Memo()
+        if features != "raw":
+            spec.require_centred_acceleration(f"The feature set {features}")
         if spec.channels == "smv" and features not in ("raw", "statistical"):
             raise FalldlError(f"The features {features} need three axes. Set data.channels: xyz.")
 

@@ -32,6 +32,7 @@ MODELS = Models(
         "cnn4": "falldl.models.networks.cnn4:FourBlockCNN",
         "cnn2": "falldl.models.networks.cnn2:TwoLayerCNN",
         "portable": "falldl.models.networks.portable:Portable",
+        "preimpact": "falldl.models.networks.preimpact:PreImpact",
         "lstm": "falldl.models.networks.lstm:LSTM",
         "gru": "falldl.models.networks.gru:GRU",
         "cnn_lstm": "falldl.models.networks.cnn_lstm:ConvLSTM",

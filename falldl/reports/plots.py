@@ -148,3 +148,24 @@ def operating_curve(points: Sequence[Mapping[str, Any]], threshold: float) -> Fi
     panel.set(xlabel="false alarms per hour", ylabel="sensitivity", xlim=(-0.05, None))
     panel.legend(frameon=False, loc="lower right")
     return figure
+
+
+def lead_against_triggers(result: Mapping[str, Any]) -> Figure:
+    figure, panels = canvas(9, 3.6, columns=2)
+    detectors = [
+        ("the model", result, ACCENT),
+        *(("speed and tilt rule", result[k], INK) for k in {"rule"} & {*result}),
+    ]
+    for panel, key, label in zip(panels, ("in_time", "lead_median_s"), ("falls flagged in time", "median lead, s")):
+        for name, found, colour in detectors:
+            rates, values, thresholds = (
+                np.array([point[column] for point in found["curve"]], float)
+                for column in ("false_alarms_per_hour", key, "threshold")
+            )
+            panel.plot(24 * rates, values, ".-", color=colour, label=name)
+            used = thresholds == found["threshold"]
+            panel.plot(24 * rates[used], values[used], "o", color=ALERT, label="threshold" * (colour == INK))
+        panel.set_xscale("symlog", linthresh=10)
+        panel.set(xlabel="false triggers a day", ylabel=label, xlim=(-0.5, None), ylim=(0, None))
+    panels[0].legend(frameon=False, loc="lower right")
+    return figure

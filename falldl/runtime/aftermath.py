@@ -16,7 +16,7 @@ After = Literal["down", "moving", "off_body", "unknown"]
 Piece = tuple[float, np.ndarray]  # a start time, and samples at the model's rate
 CONFIRMED = ("down", "unknown")
 
-WATCH_S = 17  # from the alarm, which comes half a window after the peak
+WATCH_S = 17  # from the alarm, which comes at the end of its window
 LEAST_S = 7  # with less data there is no verdict
 # Moving: this many of the last seconds deviate by ACTIVE_G, which is far above any sensor's noise.
 ACTIVE_G, ACTIVE_S, RECENT_S = 0.1, 5, 7
@@ -111,7 +111,7 @@ def judge(spec: WindowSpec, time_s: float, pieces: Iterable[Piece]) -> After:
 def feed(watch: Watch, spec: WindowSpec, time_s: float, pieces: Iterable[Piece]) -> None:
     """Give the watch of a peak the samples that it has yet to see."""
     for start_s, samples in pieces:
-        first = round((time_s - start_s) * spec.rate_hz) + spec.half + 1 + watch.samples_seen
+        first = round((time_s - start_s) * spec.rate_hz) + spec.after + 1 + watch.samples_seen
         if first < 0:
             watch.break_off()
             return

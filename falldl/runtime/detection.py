@@ -120,7 +120,7 @@ class Detection:
     def doubts(self) -> list[str]:
         """List what may have hidden a fall."""
         quality, model_hz = self.stream.quality(), self.stream.model.spec.rate_hz
-        doubts = []
+        doubts = self.file.gyro.doubts() if self.file.gyro else []
         if self.file.rate_hz < model_hz / 2:
             doubts.append(
                 f"{self.file.rate_hz:g} Hz is far below the model's {model_hz:g} Hz, so impacts may be missed"

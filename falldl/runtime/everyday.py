@@ -23,11 +23,13 @@ from falldl.metrics.events import alarm_rate
 from falldl.runtime.events import false_alarms, replay_each
 from falldl.runtime.model import Scorer
 from falldl.runtime.provenance import Provenance
-from falldl.runtime.stream import Scanner
+from falldl.signals.gaps import fill_gaps
+from falldl.signals.resample import resample
 
 LEAST_S = 300  # beside falls, a shorter recording is a scripted trial, and says nothing of a day
 PIECE_S = 3600
 MOST_SAMPLES = 20_000_000  # a few seconds' work; of more, evenly spaced pieces are streamed
+DEARER = 10  # a sample's cost, where many are candidates
 Entry = dict[str, Any]
 
 
@@ -54,9 +56,9 @@ def everyday_rates(models: Sequence[Scorer], positions: Sequence[str], seen: See
     pieces = [
         (dataset, piece)
         for dataset in prepared("everyday", "trials")
-        for piece in unseen_pieces(dataset, positions, seen)
+        for piece in unseen_pieces(dataset.with_gyro() if models[0].spec.has_gyro else dataset, positions, seen)
     ]
-    samples = sum(piece["rows"] for _, piece in pieces)
+    samples = sum(piece["rows"] for _, piece in pieces) * (1 if models[0].trigger.kind == "peak" else DEARER)
     chosen = np.linspace(0, len(pieces), math.ceil(len(pieces) * min(1, MOST_SAMPLES / (samples or 1))), endpoint=False)
     indices = defaultdict(list)
     for dataset, piece in (pieces[int(number)] for number in chosen):
@@ -99,10 +101,13 @@ def unseen_pieces(dataset: Dataset, positions: Sequence[str], seen: Seen) -> Ite
 def candidates_per_hour(datasets: Iterable[Dataset], positions: Sequence[str], model: Scorer) -> float | None:
     """Measure how often the trigger fires in the datasets without falls. That decides a device's battery life."""
     candidates, seconds = 0, 0.0
+    spec = model.spec
     for dataset in filter(is_activity_alone, datasets):
         for recording in dataset.recordings(positions):
-            scanner = Scanner(model.spec, model.trigger, recording.rate_hz)
-            candidates += len(scanner.push(recording.samples) + scanner.flush())
+            samples = resample(
+                fill_gaps(recording.samples, recording.rate_hz), recording.rate_hz, spec.rate_hz, spec.resampler
+            )
+            candidates += len(model.trigger.candidates(samples, spec))
             seconds += recording.seconds
     return round(3600 * candidates / seconds, 1) if seconds else None
 

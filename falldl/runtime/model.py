@@ -1,10 +1,10 @@
 """An exported model, and the metadata that makes one file enough to run it."""
 
-from functools import cache
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol
@@ -17,13 +17,13 @@ from falldl.common.files import check_format, to_json
 from falldl.common.results import Table
 from falldl.datasets.windows import Windows
 from falldl.runtime.provenance import Provenance, united
-from falldl.signals.trigger import Trigger
+from falldl.signals.trigger import Trigger, format_version
 from falldl.signals.windows import WindowSpec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read; a model is written in the oldest that holds it
 BUILTIN = Path(__file__).with_name("builtin.onnx")
 BUILTINS = {"builtin": ("waist", "chest", "neck", "thigh", "pocket"), "builtin-wrist": ("wrist",)}
 INPUT, OUTPUT = "window", "score"
@@ -103,11 +103,11 @@ class Metadata:
 
     def to_properties(self) -> dict[str, str]:
         values = {
-            "format_version": FORMAT_VERSION,
-            "window": asdict(self.spec) | {"samples": self.spec.shape[1]},
-            "units": "g",
+            "format_version": format_version(self.spec, self.trigger),
+            "window": self.spec.stored() | {"samples": self.spec.shape[1]},
+            "units": "g, rad/s" if self.spec.has_gyro else "g",
             "threshold": self.threshold,
-            "trigger": asdict(self.trigger),
+            "trigger": self.trigger.stored(),
             "macs": self.macs,
             "provenance": self.provenance.stored(),
         }
@@ -124,11 +124,9 @@ class Metadata:
                 k.removeprefix("falldl."): json.loads(v) for k, v in properties.items() if k.startswith("falldl.")
             }
             check_format(values.get("format_version"), FORMAT_VERSION, where)
-            window = values["window"]
-            spec = WindowSpec(
-                float(window["half_width_s"]), float(window["rate_hz"]), window["channels"], window["resampler"]
-            )
-            trigger = Trigger(**{key: float(value) for key, value in values["trigger"].items()})
+            spec = WindowSpec(**{key: value for key, value in values["window"].items() if key != "samples"})
+            keys: dict[str, Any] = {key: v if key == "kind" else float(v) for key, v in values["trigger"].items()}
+            trigger = Trigger(**keys)
             provenance = Provenance.read(values["provenance"])
             return cls(spec, trigger, float(values["threshold"]), int(values["macs"]), provenance)
         except (ValueError, LookupError, TypeError, AttributeError) as error:

@@ -14,6 +14,7 @@ from onnx import helper, numpy_helper
 
 from falldl.common.errors import FalldlError
 from falldl.runtime.model import INPUT, OUTPUT, ExportedModel
+from falldl.signals.trigger import format_version
 from falldl.signals.windows import WindowSpec
 
 MAX_ROWS = 256
@@ -118,6 +119,11 @@ def personalize(
     """Add batches of a wearer's windows to a model's table. Returns the new file, and counts."""
     if radius_g is not None and not 0 < radius_g < 10:
         raise FalldlError(f"A radius of {radius_g} g is not between 0 and 10. Leave it out to have it chosen.")
+    if format_version(model.spec, model.trigger) > 1:
+        raise FalldlError(
+            f"A wearer's filter is for centred windows of acceleration around a peak, and {model.name} takes others. "
+            "Fit with --init on the wearer's recordings."
+        )
     proto, wearer = split_filter(model)
     general, wearer = ExportedModel(proto.SerializeToString()), wearer or Filter.empty(model)
     counts = {"peaks": 0, "alarms": 0}

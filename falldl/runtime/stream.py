@@ -21,7 +21,7 @@ LONGEST_FILL_S = 3 * WATCH_S  # past a window: by then every alarm has had its v
 
 
 class Alarm(NamedTuple):
-    """A fall: the time of its peak, counted from the first sample, and the model's score."""
+    """A fall: the time of its trigger, counted from the first sample, and the model's score."""
 
     time_s: float
     score: float
@@ -33,7 +33,7 @@ class Scanner:
     def __init__(self, spec: WindowSpec, trigger: Trigger, rate_hz: float, listener: Listener | None = None) -> None:
         check_rate(rate_hz)
         self.spec, self.trigger, self.rate_hz, self.listener = spec, trigger, rate_hz, listener
-        self.regridder = Regridder(rate_hz)
+        self.regridder = Regridder(rate_hz, 0.0, spec.axes, spec.resampler == "causal")
         self.pending: list[Peak] = []
         self.stretch: Stretch | None = None
         self.origin: float | None = None
@@ -42,12 +42,7 @@ class Scanner:
         self.latest = self.latest_good = -np.inf
 
     def push(self, samples: Any, times: Any = None) -> list[Peak]:
-        samples = np.asarray(samples, np.float32)
-        if samples.shape[-1:] != (3,) or samples.ndim > 2:
-            if not samples.size:
-                return []
-            raise FalldlError(f"Samples have shape {samples.shape}. Give rows of three axes.")
-        samples = samples.reshape(-1, 3)
+        samples = self.as_rows(samples)
         if not len(samples):
             return []
         if self.rows and (times is None) != (self.origin is None):
@@ -72,6 +67,15 @@ class Scanner:
             start = stop
         return peaks + self.regrid(times[start:], samples[start:], good[start:])
 
+    def as_rows(self, samples: Any) -> np.ndarray:
+        samples, axes = np.asarray(samples, np.float32), self.spec.axes
+        if samples.size and (samples.shape[-1:] != (axes,) or samples.ndim > 2):
+            wanted = "The model needs a gyroscope: give rows of three axes in g, then its three in rad/s"
+            raise FalldlError(
+                f"Samples have shape {samples.shape}. {wanted if axes > 3 else 'Give rows of three axes'}."
+            )
+        return grid.whole_rows(samples.reshape(-1, axes))
+
     def ends_of_gaps(self, times: np.ndarray, good: np.ndarray) -> list[int]:
         """Find where runs of lost rows end that are too long to bridge, whatever may come after them."""
         if good.all():
@@ -94,7 +98,7 @@ class Scanner:
         time_s = min(time_s, self.latest_good + self.spec.half_width_s + LONGEST_FILL_S)
         first = regridder.tick
         regridder.tick = max(first, grid.ticks_until(time_s - regridder.zero_s, self.rate_hz))
-        return peaks + self.feed(first, np.full((regridder.tick - first, 3), np.nan, np.float32))
+        return peaks + self.feed(first, np.full((regridder.tick - first, self.spec.axes), np.nan, np.float32))
 
     def follow_rate(self, rate_hz: float) -> None:
         """Put the timestamped samples that follow on a grid of another rate."""
@@ -103,9 +107,8 @@ class Scanner:
         if self.stretch:
             self.pending, self.stretch = self.stretch.continued_at(rate_hz)
         self.rate_hz = rate_hz
-        self.regridder = (
-            self.regridder.continued_at(rate_hz, self.stretch.start_s) if self.stretch else Regridder(rate_hz)
-        )
+        afresh = Regridder(rate_hz, 0.0, self.spec.axes, self.regridder.is_causal)
+        self.regridder = self.regridder.continued_at(rate_hz, self.stretch.start_s) if self.stretch else afresh
 
     def from_origin(self, times: Any, rows: int) -> np.ndarray:
         times = np.asarray(times, float).reshape(-1)
@@ -169,7 +172,10 @@ class Stream:
         self.last_alarm_s = -np.inf
 
     def push(self, samples: Any, times: Any = None) -> list[Alarm]:
-        """Take (n, 3) samples in g, and their times in seconds if they have any. Return the new alarms."""
+        """Take (n, 3) samples in g, and their times in seconds if they have any. Return the new alarms.
+
+        A model with a gyroscope takes (n, 6): g, and then rad/s.
+        """
         return self.decide(self.scanner.push(samples, times))
 
     def flush(self) -> list[Alarm]:

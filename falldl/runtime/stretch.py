@@ -11,7 +11,9 @@ from falldl.signals.trigger import Trigger
 from falldl.signals.windows import WindowSpec
 
 Peak = tuple[float, np.ndarray]  # a candidate's time, and its window
-Listener = Callable[[float, np.ndarray], None]  # takes a start time, and samples at the model's rate with NaN if lost
+Listener = Callable[
+    [float, np.ndarray], None
+]  # takes a start time, and acceleration at the model's rate with NaN if lost
 
 
 class Stretch:
@@ -27,9 +29,9 @@ class Stretch:
         listener: Listener | None,
     ) -> None:
         self.spec, self.trigger, self.start_s, self.next_tick = spec, trigger, start_s, first_tick
-        self.filler, self.resampler = GapFiller(rate_hz), RESAMPLERS[spec.resampler](rate_hz, spec.rate_hz)
-        self.buffer = np.empty((0, 3), np.float32)  # the last window's worth, less one sample
-        self.first = -spec.half  # the index of buffer[0]
+        self.filler, self.resampler = GapFiller(rate_hz), RESAMPLERS[spec.resampler](rate_hz, spec.rate_hz, spec.axes)
+        self.buffer = np.empty((0, spec.axes), np.float32)  # the last window's worth, less one sample
+        self.first = -spec.before  # the index of buffer[0]
         self.listener, self.first_tick, self.told = listener, first_tick, 0
         self.lost = np.empty(0, int)  # indices at the model's rate that the listener has yet to hear of
 
@@ -42,7 +44,7 @@ class Stretch:
         return self.scan(self.tell(self.resampler.push(filled)))
 
     def flush(self) -> list[Peak]:
-        return self.scan(self.tell(self.resampler.flush())) + self.scan(np.repeat(self.buffer[-1:], self.spec.half, 0))
+        return self.scan(self.tell(self.resampler.flush())) + self.scan(np.repeat(self.buffer[-1:], self.spec.after, 0))
 
     def continued_at(self, rate_hz: float) -> tuple[list[Peak], "Stretch"]:
         """Hand over to a stretch whose samples come at another rate, so that windows span the change."""
@@ -56,21 +58,21 @@ class Stretch:
     def tell(self, samples: np.ndarray) -> np.ndarray:
         """Show the listener what was measured: a filled gap would look like a sensor at rest."""
         if self.listener and len(samples):
-            measured, due = samples, self.lost < self.told + len(samples)
+            measured, due = samples[:, :3], self.lost < self.told + len(samples)
             if due.any():
-                measured = samples.copy()
+                measured = measured.copy()
                 measured[self.lost[due] - self.told] = np.nan
             self.listener(self.start_s + self.told / self.spec.rate_hz, measured)
             self.told, self.lost = self.told + len(samples), self.lost[~due]
         return samples
 
     def scan(self, samples: np.ndarray) -> list[Peak]:
-        half = self.spec.half
-        before = self.buffer if len(self.buffer) else np.repeat(samples[:1], half, 0)
-        signal = np.concatenate([before, samples])
-        centres = self.trigger.candidates(signal, self.spec) if len(signal) > 2 * half else np.empty(0, int)
-        centres = centres[(centres >= half) & (centres < len(signal) - half)]
+        before, after = self.spec.before, self.spec.after
+        signal = np.concatenate([self.buffer if len(self.buffer) else np.repeat(samples[:1], before, 0), samples])
+        is_whole = len(signal) > before + after
+        centres = self.trigger.candidates(signal, self.spec, self.first) if is_whole else np.empty(0, int)
+        centres = centres[(centres >= before) & (centres < len(signal) - after)]
         times = self.start_s + (self.first + centres) / self.spec.rate_hz
-        self.buffer = signal[-2 * half :]
+        self.buffer = signal[-(before + after) :]
         self.first += len(signal) - len(self.buffer)
         return list(zip(times.tolist(), self.spec.cut(signal, centres))) if len(centres) else []

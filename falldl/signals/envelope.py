@@ -22,7 +22,7 @@ class Envelope:
             self.low = np.r_[np.fmin(self.low[::2], self.low[1::2]), empty]
             self.high = np.r_[np.fmax(self.high[::2], self.high[1::2]), empty]
             self.bin_s *= 2
-        bins, magnitude = (times[good] / self.bin_s).astype(int), smv(samples[good]).astype(float)
+        bins, magnitude = (times[good] / self.bin_s).astype(int), smv(samples[good, :3]).astype(float)
         np.fmin.at(self.low, bins, magnitude)
         np.fmax.at(self.high, bins, magnitude)
 

@@ -11,7 +11,7 @@ RESTART_S = 10.0  # after a longer gap the signal is a new recording
 
 
 class GapFiller:
-    """Fills lost rows with stillness: 1 g in the mean direction of the second before.
+    """Fills lost rows with stillness: 1 g in the mean direction of the second before, and no turning.
 
     Zeros would look like a free fall, and so would holding a sample taken in mid-stride.
     The first row pushed must be a measurement. The exported C code mirrors this class.
@@ -32,6 +32,7 @@ class GapFiller:
             joined = np.concatenate([self.recent, samples])
             for start, stop in np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2):
                 mean = joined[start : start + self.memory].mean(0, dtype=np.float64)
+                mean[3:] = 0
                 still = mean / max(np.linalg.norm(mean), 1e-6)
                 joined[start + self.memory : stop + self.memory] = (
                     self.recent[-1] if self.in_gap and not start else still
@@ -47,20 +48,23 @@ def fill_gaps(samples: np.ndarray, rate_hz: float) -> np.ndarray:
     if good.all():
         return samples
     first = int(good.argmax())
-    start = samples[first] if good.any() else np.array([0, 0, 1], np.float32)
+    start = samples[first] if good.any() else np.eye(samples.shape[1], dtype=np.float32)[2]
     return GapFiller(rate_hz).push(np.concatenate([np.tile(start, (first + 1, 1)), samples[first + 1 :]]))
 
 
 class Regridder:
-    """Puts chunks of timestamped samples on the grid zero_s + k / rate_hz, with NaN inside gaps."""
+    """Puts chunks of timestamped samples on the grid zero_s + k / rate_hz, with NaN inside gaps.
 
-    def __init__(self, rate_hz: float, zero_s: float = 0.0) -> None:
-        self.rate_hz, self.zero_s = rate_hz, zero_s
-        self.times, self.samples = np.empty(0), np.empty((0, 3), np.float32)  # the last measurement
+    A causal one holds each sample, where another draws a line to the next.
+    """
+
+    def __init__(self, rate_hz: float, zero_s: float = 0.0, axes: int = 3, is_causal: bool = False) -> None:
+        self.rate_hz, self.zero_s, self.is_causal = rate_hz, zero_s, is_causal
+        self.times, self.samples = np.empty(0), np.empty((0, axes), np.float32)  # the last measurement
         self.tick = 0
 
     def continued_at(self, rate_hz: float, zero_s: float) -> "Regridder":
-        following = Regridder(rate_hz, zero_s)
+        following = Regridder(rate_hz, zero_s, self.samples.shape[1], self.is_causal)
         following.times, following.samples = self.times + (self.zero_s - zero_s), self.samples
         return following
 
@@ -72,13 +76,14 @@ class Regridder:
         times, samples = np.concatenate([self.times, times]), np.concatenate([self.samples.T, samples.T], axis=1).T
         self.times, self.samples = times[-1:], samples[-1:]
         restarts = grid.holes(times, RESTART_S) + 1
+        read, waiting_s = (grid.held, 0) if self.is_causal else (grid.read_off, 2e-4 / self.rate_hz)
         for start, stop in zip(np.r_[0, restarts], np.r_[restarts, len(times)]):
             if start or not resumed:
                 self.tick = max(self.tick, int(np.ceil(times[start] * self.rate_hz - 1e-4)))
-            end = max(self.tick, grid.ticks_until(times[stop - 1] - 2e-4 / self.rate_hz, self.rate_hz))
+            end = max(self.tick, grid.ticks_until(times[stop - 1] - waiting_s, self.rate_hz))
             for first in range(self.tick, end, MAX_TICKS):
                 ticks = np.arange(first, min(first + MAX_TICKS, end), dtype=float) / self.rate_hz
-                yield first, grid.read_off(times[start:stop], samples[start:stop], ticks, self.rate_hz)
+                yield first, read(times[start:stop], samples[start:stop], ticks, self.rate_hz)
             self.tick = end
 
     def flush(self) -> Iterator[tuple[int, np.ndarray]]:

@@ -4,6 +4,7 @@ import numpy as np
 
 MAX_BRIDGE_S = 0.5  # a shorter hole is interpolated
 ON_TICK = 1e-6  # of a period
+HELD_SLACK = 1e-4  # likewise
 MAX_SAMPLE_G = 1000.0
 
 
@@ -13,6 +14,12 @@ def usable(samples: np.ndarray) -> np.ndarray:
     total += np.abs(samples[:, 1])
     total += np.abs(samples[:, 2])
     return (total > 0) & (total < MAX_SAMPLE_G)
+
+
+def whole_rows(samples: np.ndarray) -> np.ndarray:
+    """Count a row as lost if its gyroscope is. Zeros there are a sensor at rest."""
+    lost = ~(np.abs(samples[:, 3:]).sum(1) < MAX_SAMPLE_G) if samples.shape[1] > 3 else np.empty(0, bool)
+    return np.where(lost[:, None], np.float32(np.nan), samples) if lost.any() else samples
 
 
 def median(values: np.ndarray) -> float:
@@ -51,8 +58,8 @@ def holes(times: np.ndarray, longest_s: float) -> np.ndarray:
 
 def interpolate(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
     """Read samples at rising `times` off at `ticks`, with NaN inside gaps."""
-    grid = np.empty((len(ticks), 3), np.float32)
-    for axis in range(3):
+    grid = np.empty((len(ticks), samples.shape[1]), np.float32)
+    for axis in range(samples.shape[1]):
         grid[:, axis] = np.interp(ticks, times, samples[:, axis])
     for gap in holes(times, longest_bridge(rate_hz)):
         grid[np.searchsorted(ticks, times[gap] + 1e-6) : np.searchsorted(ticks, times[gap + 1] - 1e-6)] = np.nan
@@ -69,6 +76,24 @@ def read_off(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz:
         if max(misses.max(), -misses.min()) < tolerance:
             return samples[rows]
     return interpolate(times, samples, ticks, rate_hz)
+
+
+def held(times: np.ndarray, samples: np.ndarray, ticks: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Like `read_off`, but no later sample counts: each tick gets the last one up to it."""
+    last = (np.searchsorted(times, ticks + HELD_SLACK / rate_hz, "right") - 1).clip(0)
+    return np.where((ticks - times[last] > longest_bridge(rate_hz))[:, None], np.float32(np.nan), samples[last])
+
+
+def nearby(times: np.ndarray, known_times: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Interpolate between stamps in any order, with NaN where nothing is known nearby."""
+    order = np.argsort(known_times, kind="stable")[: np.count_nonzero(~np.isnan(known_times))]
+    if not len(order):
+        return np.full((len(times), 3), np.nan, np.float32)
+    known_times, known = known_times[order], known[order]
+    values = np.column_stack([np.interp(times, known_times, axis) for axis in known.T]).astype(np.float32)
+    neighbours = (np.searchsorted(known_times, times) + np.array([[-1], [0]])).clip(0, len(order) - 1)
+    values[np.abs(known_times[neighbours] - times).min(0) > MAX_BRIDGE_S] = np.nan
+    return values
 
 
 def longest_bridge(rate_hz: float) -> float:

@@ -69,7 +69,8 @@ def detect(
     hints = Hints(**table_options)
     paths = [Path(one).expanduser() for one in ([path] if isinstance(path, str | os.PathLike) else path)]
     if is_one_file(paths, out):
-        return in_one_file(at_threshold(model, threshold), SensorFile(paths[0], hints), paths[0].name, confirm)
+        scorer = at_threshold(model, threshold)
+        return in_one_file(scorer, SensorFile.for_model(paths[0], hints, scorer.spec.has_gyro), paths[0].name, confirm)
     if not isinstance(model, str | os.PathLike):
         raise FalldlError("A cohort's workers open the model themselves. Give its path, or a built-in model's name.")
     from falldl.studies.cohort.run import Detector, run_cohort

@@ -13,13 +13,14 @@ from falldl.common.settings import as_names
 from falldl.datasets.cache import choose_positions
 from falldl.datasets.cues import cue_caveats
 from falldl.datasets.kinds import kind_of
-from falldl.datasets.prepare import load_dataset
+from falldl.datasets.prepare import load_dataset, load_for
 from falldl.datasets.recording import Recording
 from falldl.datasets.simulator import SIMULATED
-from falldl.datasets.windows import Windows, cut_windows, person_name, trial_name
+from falldl.datasets.windows import ONE_WINDOW, Windows, cut_windows, person_name, trial_name
 from falldl.loading import Model, load_run
 from falldl.metrics import HEADLINE, UNKNOWN_SUBJECTS
 from falldl.runtime import events
+from falldl.runtime.descent import DescentRule
 from falldl.runtime.model import (
     BUILTINS,
     ExportedModel,
@@ -30,7 +31,6 @@ from falldl.runtime.model import (
     window_scores,
 )
 from falldl.runtime.provenance import Provenance
-from falldl.runtime.stream import raise_alarms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,6 +57,8 @@ class Evaluation(Result):
         """Draw the confusion matrix and the ROC curve; in stream mode, sensitivity against false alarms."""
         from falldl.reports import plots
 
+        if "lead" in self:
+            return plots.lead_against_triggers(self)
         if self["mode"] == "stream":
             return plots.operating_curve(self["curve"], self["threshold"])
         return plot_predictions(self.predictions, self["threshold"])
@@ -98,7 +100,7 @@ def evaluate(
 
         run = load_run(model)
         scorer, provenance = run.detector, run.provenance
-        tested = other_dataset(dataset, position, provenance) if dataset else own_split(run, position)
+        tested = other_dataset(dataset, position, scorer, provenance) if dataset else own_split(run, position)
         if budget is not None:
             validation = run.fold().validation
             scorer.threshold = events.threshold_for_budget(scorer, recordings_of(validation), budget)
@@ -110,18 +112,20 @@ def evaluate(
             raise FalldlError(f"{model} is an exported model, and has no test split. Add --dataset NAME.")
         if budget is not None:
             raise FalldlError(f"{model} is an exported model, and has no validation data for --budget. Give its run.")
-        tested = other_dataset(dataset, position, provenance, nearest_only=model in BUILTINS)
+        tested = other_dataset(dataset, position, scorer, provenance, nearest_only=model in BUILTINS)
     for caveat in provenance.position_caveats(tested.positions):
         warn(caveat)
         tested.caveats.append(caveat)
     if rotate:
         tested = replace(tested, recordings=rotated(tested.recordings), windows=None)
+    tested.caveats = [caveat for caveat in tested.caveats if caveat != ONE_WINDOW]
     if mode == "stream":
         scores, rows = stream_scores(scorer, tested)
     else:
-        windows = tested.windows or cut_windows(tested.recordings, scorer.spec)
+        windows = tested.windows or cut_windows(tested.recordings, scorer.spec, scorer.trigger)
         rows = predictions(scorer, windows)
         scores = window_scores(scorer, windows, np.array(rows.column("score"), np.float32))
+        tested.caveats += [ONE_WINDOW] * (scorer.trigger.kind != "peak")
         tested.caveats += cue_caveats(windows) if dataset else []  # a run's own were noted when it was fitted
     tested.caveats += [UNKNOWN_SUBJECTS] if scores["trials_without_subject"] else []
     names = {"dataset": "+".join(tested.datasets), "position": "+".join(tested.positions)}
@@ -142,8 +146,10 @@ def own_split(run: "Run", position: str | None) -> TestSet:
     return TestSet(datasets, positions, list(run.provenance.caveats), recordings_of(windows), windows)
 
 
-def other_dataset(name: str, position: str | None, provenance: Provenance, nearest_only: bool = False) -> TestSet:
-    dataset = load_dataset(name)
+def other_dataset(
+    name: str, position: str | None, model: Scorer, provenance: Provenance, nearest_only: bool = False
+) -> TestSet:
+    dataset = load_for(name, model.spec.has_gyro)
     own = [p for p in dataset.positions if p in provenance.positions]
     shared = own or [p for p in dataset.positions if p in provenance.trained_positions][:1]
     positions = choose_positions(as_names(position) or shared[: 1 if nearest_only else None], [dataset])
@@ -161,14 +167,18 @@ def rotated(recordings: Iterable[Recording]) -> Iterable[Recording]:
     from scipy.spatial.transform import Rotation
 
     rng = np.random.default_rng(0)
-    return (replace(r, samples=r.samples @ Rotation.random(rng=rng).as_matrix()) for r in recordings)
+    return (recording.turned(Rotation.random(rng=rng).as_matrix()) for recording in recordings)
 
 
 def stream_scores(model: Scorer, tested: TestSet) -> tuple[dict[str, Any], Table]:
-    replays, rows = [], Table()
+    has_rule = model.trigger.is_preimpact(model.spec) and model.spec.channels == "xyz"
+    rules: list[Scorer] = [DescentRule(model.spec, model.trigger)] * has_rule
+    replays, by_rule, rows = [], [], Table()
     for recording in tested.recordings:
-        replays.append(events.replay(model, recording))
-        rows += stream_predictions(model, recording, replays[-1])
+        own, *ruled = events.replay_each([model, *rules], recording)
+        replays.append(own)
+        by_rule += ruled
+        rows += stream_predictions(model, recording, own)
     if not replays:
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
     if any(kind_of(load_dataset(name)) == "snippets" for name in tested.datasets):
@@ -179,7 +189,12 @@ def stream_scores(model: Scorer, tested: TestSet) -> tuple[dict[str, Any], Table
             f"{unlabelled} fall trials last over {LONG_TRIAL_S} s without a labelled impact, "
             "so their other alarms are only stray ones, and their hours are not counted"
         )
-    return events.event_scores(model, replays, model.threshold) | {"curve": events.curve(model, replays)}, rows
+    beside = {"rule": with_curve(rules[0], by_rule) | {"threshold": rules[0].threshold}} if rules else {}
+    return with_curve(model, replays) | beside, rows
+
+
+def with_curve(model: Scorer, replays: list[events.Replay]) -> dict[str, Any]:
+    return events.event_scores(model, replays, model.threshold) | {"curve": events.curve(model, replays)}
 
 
 def stream_predictions(model: Scorer, recording: Recording, replay: events.Replay) -> list[dict[str, Any]]:
@@ -187,7 +202,7 @@ def stream_predictions(model: Scorer, recording: Recording, replay: events.Repla
     falls = [trial_name(recording, n) for n, trial in enumerate(recording.trials, 1) if trial.activity.is_fall]
     names = falls or [trial_name(replace(recording, segments=()), 1)]
     whose = {"dataset": recording.dataset, "subject": recording.subject or "", "position": recording.position}
-    cases = events.cases_in(replay, raise_alarms(model, replay.peaks, model.threshold))
+    cases = events.cases_in(replay, replay.alarms(model, model.threshold))
     return [
         {"trial": name, **whose, **case._asdict(), "is_fall": int(case.is_fall), "alarm": int(case.alarm)}
         for name, case in zip(names, cases)

@@ -17,6 +17,7 @@ from falldl.common.recipes import flatten, override
 from falldl.common.settings import Names, Section
 from falldl.training.config import Config
 from falldl.training.splitting.registry import SPLITS
+from falldl.training.splitting.sources import hashes_of
 
 MAX_CELLS = 20_000
 Metric = Literal["gmean", "f1", "auc"]
@@ -79,7 +80,7 @@ class Cell:
         data, inner = self.config.data, {"search", "inner_split", "inner_folds", "metric"}
         names = data.dataset + data.test_dataset + [name for name in data.support if name in data_hashes]
         search = self.study.model_dump(include=inner) if self.study.search else {}
-        return digest([self.config.key(), search, [data_hashes[name] for name in names]])
+        return digest([self.config.key(), search, hashes_of(names, self.config, data_hashes)])
 
     def training_key(self) -> str | None:
         """Cells that differ only in the other datasets that they test on share this, and so their fit."""

@@ -7,15 +7,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator
 
-from falldl.common.errors import unknown
+from falldl.common.errors import FalldlError, unknown
 from falldl.common.files import digest
 from falldl.common.recipes import extended, override, read_recipe
 from falldl.common.settings import Fraction, Names, Section
 from falldl.datasets.recording import MAX_RATE_HZ, POSITIONS
 from falldl.models.registry import model_settings
-from falldl.signals.trigger import Trigger
+from falldl.signals.trigger import Kind, Trigger
+from falldl.signals.windows import Resampling
 from falldl.training.trainer_keys import Training
 
+SEVERAL = 4
 Recipe = str | Path | Mapping[str, Any]
 
 
@@ -45,9 +47,12 @@ class Data(Section):
     position: Names = []
     support: Names = []
     half_width_s: float = Field(1.0, gt=0, le=600)
+    before_s: float | None = Field(None, gt=0, le=600)
+    after_s: float | None = Field(None, ge=0, le=600)
+    sensors: Names = ["acc"]
     rate_hz: float | None = Field(None, gt=0, le=MAX_RATE_HZ)
     channels: Literal["xyz", "smv"] = "xyz"
-    resampler: Literal["lowpass", "average"] = "lowpass"
+    resampler: Resampling = "lowpass"
     min_std_g: float = Field(0, ge=0)
     min_turn_deg: float = Field(0, ge=0, lt=180)
     split: str = "subject"
@@ -76,11 +81,24 @@ class Data(Section):
             raise unknown("position", name, [*POSITIONS, "all"])
         return names
 
+    @field_validator("sensors")
+    @classmethod
+    def check_sensors(cls, names: list[str]) -> list[str]:
+        if sorted(names) not in (["acc"], ["acc", "gyro"], ["auto"]):
+            raise FalldlError(
+                "data.sensors is [acc], [acc, gyro] or auto. Acceleration drives the trigger, so it stays."
+            )
+        return sorted(names)
+
 
 class Triggering(Section):
+    kind: Kind = Trigger.kind
     peak_g: float = Field(Trigger.peak_g, gt=0)
     guard_s: float = Field(Trigger.guard_s, gt=0)
     refractory_s: float = Field(Trigger.refractory_s, ge=0, le=3600)
+    free_fall_g: float = Field(Trigger.free_fall_g, gt=0, le=2)
+    open_s: float = Field(Trigger.open_s, gt=0, le=600)
+    period_s: float = Field(Trigger.period_s, gt=0, le=600)
 
     def build(self) -> Trigger:
         return Trigger(**self.model_dump())
@@ -104,11 +122,18 @@ class Config(Section):
     @classmethod
     def parse(cls, values: Mapping[str, Any], prefix: str = "", checks_model: bool = True) -> Self:
         """The model's section comes last, since checking it imports torch."""
-        config = super().parse(values, prefix)
+        config = super().parse(values, prefix).with_implied_defaults()
         if not checks_model:
             return config
         settings = model_settings(config.model).model_dump()
         return config.model_copy(update={"model": {"name": config.model["name"]} | settings})
+
+    def with_implied_defaults(self) -> Self:
+        """A window that ends at its trigger waits for nothing, and a trigger of many candidates trains on several."""
+        implied: dict[str, Any] = {"resampler": "causal"} if self.data.after_s == 0 else {}
+        implied |= {} if self.trigger.kind == "peak" else {"trigger_negatives": SEVERAL}
+        unset = {key: value for key, value in implied.items() if key not in self.data.model_fields_set}
+        return self.model_copy(update={"data": self.data.model_copy(update=unset)})
 
     def to_recipe(self) -> dict[str, Any]:
         """List every setting of one fit."""

@@ -1,4 +1,3 @@
-from falldl.runtime.provenance import Provenance
 import json
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from falldl.litert.file import read_properties
 from falldl.litert.interpreter import LiteModel, has_litert
 from falldl.litert.writer import to_litert
 from falldl.runtime.model import BUILTINS
+from falldl.runtime.provenance import Provenance
 from tests.export.helpers import NETWORKS, OLD_FILES, forms, in_old_form
 from tests.firmware.helpers import shapes, untrained
 from tests.helpers import table, trial, write

@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 import falldl
+from falldl.datasets.simulator import simulate
 from falldl.firmware.host import STRICT, as_floats, call
 from falldl.firmware.sources import generate
 from falldl.signals.resample import resample
@@ -71,6 +72,7 @@ def sketch(tmp_path_factory):
         return str(program)
 
     def run(samples, defines=(), **settings):
+        samples = np.pad(samples, [(0, 0), (0, 6 - samples.shape[1])])
         done = call([build(defines), *(f"{k}={v}" for k, v in settings.items())], folder, as_floats(samples))
         return Run(done.stdout.decode(), float(done.stderr))
 
@@ -125,9 +127,33 @@ def test_a_fall_that_breaks_the_sensor_is_judged_and_the_sensor_is_started_again
     ]
 
 
+@pytest.mark.parametrize(
+    ("defines", "chip"),
+    [
+        (ASLEEP, {"motion_step_g": 0.002}),
+        (ASLEEP, {"identity": 0x70}),
+        (ASLEEP, {"identity": 0x72}),
+        (ASLEEP, {"identity": 0x98}),
+        ((*ASLEEP, "-DARDUINO_USB_CDC_ON_BOOT=1"), {}),
+    ],
+)
+def test_no_fall_is_lost_by_the_other_motion_step_a_successor_or_usb_serial(defines, chip, sketch, detect):
+    run, (times, _) = sketch(DAY, defines, **chip), detect(DAY)
+    assert run.falls == pytest.approx(times, abs=0.041) and run.notes[-1] == "# the signal is in order"
+    assert (run.asleep > 0) == ("motion_step_g" in chip)
+
+
+def test_its_log_of_a_gyroscope_is_prepared(sketch, cli, data, tmp_path):
+    rows = next(r for r in simulate(1, 1) if r.activity.is_fall).rows(True)
+    write(tmp_path / "logs/fall/1.csv", sketch(rows, ("-DGYRO=1",)).printed)
+    assert cli("prepare", "mine", tmp_path / "logs", "--falls", "fall")["sensors"] == ["acc", "gyro"]
+    logged = falldl.load_dataset("mine")[0].rows(True)
+    assert logged == pytest.approx(rows[: len(logged)], abs=0.001) and len(logged) > 970
+
+
 def test_it_names_a_wrong_chip_and_a_wrong_rate(sketch):
     still = rest(100, UPRIGHT)
-    assert sketch(still, identity=0x70).notes == ["# this is no MPU6050: its WHO_AM_I is 0x70"]
+    assert sketch(still, identity=0x12).notes == ["# this is no MPU6050: its WHO_AM_I is 0x12"]
     assert sketch(still, speed=1.05).notes == sketch(still, speed=0.95).notes == ["# the signal is in order"]
     slow = sketch(still, speed=0.5).notes[-1]
     assert "wrong rate" in slow and float(slow.split()[-1]) == pytest.approx(50, abs=2)

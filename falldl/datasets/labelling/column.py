@@ -16,11 +16,13 @@ from falldl.datasets.labelling.sessions import Signal, check_size, clip_seconds,
 from falldl.datasets.labelling.sheet import SUBJECT_COLUMN, squeezed
 from falldl.datasets.labelling.trials import Stretch, cut
 from falldl.datasets.recording import Recording
+from falldl.files.gyro import Gyro
 from falldl.files.hints import Hints
 from falldl.files.item import Item
 from falldl.files.opening import first_table, open_item
 from falldl.files.tables.layout import Layout
 from falldl.files.tables.text import Text
+from falldl.signals.clock.pace import usual_step
 from falldl.signals.clock.repair import ClockRepair
 from falldl.signals.grid import usable
 
@@ -48,6 +50,9 @@ class LabelledFile:
         self.hints, names = hints, tuple((layout.header and layout.name(c)) or str(c + 1) for c in carried)
         self.reading = open_item(Item.at(path), replace(hints, carry=names))
         self.samples, self.stamps, (self.labels, *rest) = self.read([column in counters for column in carried])
+        rate_hz = hints.rate or self.reading.rate_hz or self.stamped_hz()
+        self.gyro = Gyro(iter([(self.samples, None)]), rate_hz, self.reading, hints, is_live=False)
+        self.samples = next(self.gyro.chunks)[0]
         if not self.labels.has_runs:
             raise FalldlError(
                 f"{layout.name(label)} changes every few rows, so the rows are shuffled or it holds no labels. "
@@ -70,6 +75,10 @@ class LabelledFile:
         is_stamped = self.reading.is_counted or (self.reading.is_stamped and not self.hints.rate)
         return np.concatenate(samples), np.concatenate(stamps) if is_stamped else None, [c.cells() for c in coders]
 
+    def stamped_hz(self) -> float:
+        step = 0 if self.stamps is None else usual_step(self.stamps[np.isfinite(self.stamps)][:RESENT_ROWS])
+        return 1 / step if 0 < step < np.inf else 1.0
+
     def pieces(self) -> list[slice]:
         """Cut where the subject or the trial changes, and where the clock pauses or starts again."""
         cuts = [cells.changes for cells in self.dividers] + (
@@ -79,7 +88,7 @@ class LabelledFile:
         return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
 
     def timed(self, rows: slice, repairs: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, float]:
-        """Give a piece's samples, labels, times and rate. The labels go through the clock's repair as a fourth axis."""
+        """Give a piece's samples, labels, times and rate. The labels go through the clock's repair as one more axis."""
         samples, codes, reading = self.samples[rows], self.labels.codes[rows], self.reading
         if self.stamps is None:
             return samples, codes, None, self.hints.rate or reading.rate_hz or 0.0
@@ -88,7 +97,7 @@ class LabelledFile:
         if len(times) < 2:
             raise FalldlError("it has fewer than two timestamps")
         repairs += clock.report()
-        return both[:, :3], both[:, 3].astype(int), times, clock.rate_hz
+        return both[:, :-1], both[:, -1].astype(int), times, clock.rate_hz
 
     def recordings(self, entry: Entry, labelling: Labelling, repairs: list[str]) -> Iterator[Recording]:
         pieces, failures = self.pieces(), []

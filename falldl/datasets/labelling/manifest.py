@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from falldl.common.errors import FalldlError, unknown
+from falldl.datasets.impacts import NEAR_IMPACT_S
 from falldl.datasets.labelling.entries import Entry, Event, Listing
 from falldl.datasets.labelling.moments import Moment
 from falldl.datasets.labelling.options import Labelling, activity_of
 from falldl.datasets.labelling.sheet import FILE_COLUMN, BadLabel, Sheet, blame, folded, number_in
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity
-from falldl.datasets.windows import NEAR_IMPACT_S
 from falldl.files.hints import Hints
 from falldl.files.tables.cells import is_number
 

@@ -1,5 +1,6 @@
 """A user's own dataset, from any kind of labels."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -74,7 +75,9 @@ class OwnSource:
         yield from tally.counted(recordings)
         if self.labelling.label_column and self.labelling.expects_falls and not tally.labels("fall"):
             raise no_falls(self.labelling, tally.labels())
-        warnings = [*self.listing.notes, *tally.doubts(self.labelling)]
+        without = Counter(entry["reason"] for entry in self.log.repaired if "--gyro-units" in entry["reason"])
+        warnings = [f"{without.total()} files are {reason}" for reason, _ in without.most_common(1)]
+        warnings += [*self.listing.notes, *tally.doubts(self.labelling)]
         summary = {"labels": tally.table(), "unmatched": self.listing.unmatched, "warnings": warnings}
         self.origin |= {"summary": summary, "snippets": self.listing.is_excerpts}
         report(summary)

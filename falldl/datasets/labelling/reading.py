@@ -19,6 +19,7 @@ from falldl.datasets.labelling.sessions import read_session
 from falldl.datasets.labelling.sheet import BadLabel, folded
 from falldl.datasets.reader import Log
 from falldl.datasets.recording import Recording
+from falldl.files.gyro import Gyro
 from falldl.files.hints import Hints
 from falldl.files.item import READ_ERRORS
 from falldl.files.sensor_file import SensorFile
@@ -39,6 +40,7 @@ class Outcome:
 
     Attributes:
         settings: Its units and axes, if it shows them beyond doubt.
+        gyro_units: Likewise, where none are stated.
     """
 
     recordings: list[Recording] = field(default_factory=list)
@@ -47,13 +49,16 @@ class Outcome:
     error: str | None = None
     logger: Logger | None = None
     settings: Settings | None = None
+    gyro_units: str | None = None
+    lacks_gyro_units: bool = False
 
 
 def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterator[Recording]:
     """Read each file once. One that fails or leaves a doubt is read again at the end, as its logger's others were."""
     read, spellings = partial(read_entry, labelling), dict[str, str]()
     votes: dict[Logger, Counter[Settings]] = defaultdict(Counter)
-    doubtful: list[tuple[Entry, Logger]] = []
+    gyro_votes: dict[Logger | None, Counter[str]] = defaultdict(Counter)
+    later: list[tuple[Entry, Logger | None, bool]] = []
     sizes = sum(path.stat().st_size for path in filter(os.path.isfile, (entry.path for entry in entries)))
     outcomes = in_threads(read, entries, THREADS) if sizes > THREADS_FROM_BYTES * len(entries) else map(read, entries)
 
@@ -70,15 +75,20 @@ def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterat
             yield recording if subject == recording.subject else replace(recording, subject=subject)
 
     for entry, outcome in zip(entries, track(outcomes, "Reading", len(entries))):
-        if outcome.logger and outcome.settings is None and len(entries) > 1:
-            doubtful.append((entry, outcome.logger))
-            continue
         if outcome.logger and outcome.settings is not None:
             votes[outcome.logger][outcome.settings] += 1
-        yield from accept(entry, outcome)
-    doubts = Counter(logger for _, logger in doubtful)
-    for entry, logger in track(doubtful, "Reading again", len(doubtful)):
-        yield from accept(entry, read_as_others(entry, agreed_settings(votes[logger], doubts[logger]), labelling))
+        gyro_votes[outcome.logger].update(filter(None, [outcome.gyro_units]))
+        is_doubtful = bool(outcome.logger and outcome.settings is None)
+        if (is_doubtful or outcome.lacks_gyro_units) and len(entries) > 1:
+            later.append((entry, outcome.logger, is_doubtful))
+        else:
+            yield from accept(entry, outcome)
+    doubts = Counter(logger for _, logger, is_doubtful in later if is_doubtful)
+    for entry, logger, is_doubtful in track(later, "Reading again", len(later)):
+        if len(gyro_votes[logger]) == 1 and not entry.hints.gyro_units:
+            entry = replace(entry, hints=replace(entry.hints, gyro_units=next(iter(gyro_votes[logger]))))
+        settings = agreed_settings(votes[logger], doubts[logger]) if logger and is_doubtful else ()
+        yield from accept(entry, read_as_others(entry, settings, labelling))
 
 
 def agreed_settings(votes: Counter[Settings], doubts: int) -> Settings:
@@ -105,16 +115,18 @@ def read_as_others(entry: Entry, settings: Settings, labelling: Labelling) -> Ou
 
 def read_entry(labelling: Labelling, entry: Entry) -> Outcome:
     repairs: list[str] = []
+    hints = replace(entry.hints, gyro=True)
     try:
         with np.errstate(all="ignore"):
             if labelling.label_column:
-                table = LabelledFile(entry.path, entry.hints, labelling.label_column)
+                table = LabelledFile(entry.path, hints, labelling.label_column)
                 reading, recordings = table.reading, list(table.recordings(entry, labelling, repairs))
                 inferred = f"{reading.form}{table.form}; {recordings[0].rate_hz:.3g} Hz" if recordings else ""
+                gyro: Gyro | None = table.gyro
             else:
-                file = SensorFile(entry.path, entry.hints)
+                file = SensorFile(entry.path, hints)
                 reading, recordings = file.reading, read_session(entry, file, labelling.trial_seconds, repairs)
-                inferred = file.inferred
+                inferred, gyro = file.inferred, file.gyro
         if not recordings:
             raise FalldlError("it holds no usable samples")
     except BadLabel:
@@ -123,9 +135,12 @@ def read_entry(labelling: Labelling, entry: Entry) -> Outcome:
         return Outcome(error=str(error).removeprefix(f"{entry.path}: ").rstrip("."), logger=find_logger(entry))
     except READ_ERRORS as error:
         return Outcome(error=f"it cannot be read ({first_line(error)})")
+    assert gyro
+    repairs += [f"kept without a gyroscope: {gyro.problem}"] * bool(gyro.problem)
+    outcome = Outcome(recordings, inferred, repairs, gyro_units=gyro.shown_units, lacks_gyro_units=gyro.lacks_units)
     if not isinstance(reading, Table):
-        return Outcome(recordings, inferred, repairs)
-    return Outcome(recordings, inferred, repairs, None, logger_of(reading.layout), settings_of(reading, entry.hints))
+        return outcome
+    return replace(outcome, logger=logger_of(reading.layout), settings=settings_of(reading, entry.hints))
 
 
 def logger_of(layout: Layout) -> Logger:

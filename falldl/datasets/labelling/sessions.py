@@ -45,7 +45,7 @@ class Signal:
     def recording(self, entry: Entry, name: str, activity: Activity | None = None) -> Recording:
         impact_s = entry.impact_s and self.on_grid(entry.impact_s)
         known = (activity or entry.activity or Activity("adl"), entry.subject, entry.position, name)
-        return Recording(self.samples, self.rate_hz, *known, impact_s=impact_s)
+        return Recording.of_rows(self.samples, self.rate_hz, *known, impact_s=impact_s)
 
     def labelled(
         self, entry: Entry, name: str, stretches: list[Stretch], between: Activity | None, trial_s: float | None

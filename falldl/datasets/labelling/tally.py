@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from falldl.datasets.impacts import NEAR_IMPACT_S, magnitude_of
 from falldl.datasets.labelling.folder import abridged
 from falldl.datasets.labelling.options import Labelling
-from falldl.datasets.labelling.trials import magnitude_of
 from falldl.datasets.recording import Activity, Recording, Segment
-from falldl.datasets.windows import NEAR_IMPACT_S
+from falldl.signals.gyro import Turning
 
 IMPACT_G = 1.4  # a little under the lowest peak that a detector looks at
 HARD_G, APART_S, SEVERAL = 2.5, 5.0, 3  # so many impacts, this hard and this far apart, are hardly one fall
@@ -35,11 +35,12 @@ class Tally:
         self.rows: dict[tuple[str, str], Row] = defaultdict(Row)
         self.without_impact: list[str] = []
         self.with_several: list[str] = []
-        self.anonymous = 0
+        self.anonymous, self.turning = 0, Turning()
 
     def counted(self, recordings: Iterable[Recording]) -> Iterator[Recording]:
         for recording in recordings:
             self.anonymous += not recording.subject
+            self.turning = self.turning.plus(recording.turning())
             for trial in recording.trials:
                 row = self.rows[kind_of(trial.activity), trial.activity.name]
                 row.people |= {recording.subject} if recording.subject else set()
@@ -90,6 +91,7 @@ class Tally:
                 yield f"These count as ADLs, despite their names: {abridged(odd, NAMED)}. Check what names the falls"
             if odd := [name for name in self.labels("fall") if NO_FALL.search(name)]:
                 yield f"These count as falls, despite their names: {abridged(odd, NAMED)}. Check --falls"
+        yield from (doubt[0].upper() + doubt[1:] for doubt in self.turning.doubts())
         if self.anonymous:
             yield (
                 f"The subject is unknown in {self.anonymous} of the recordings, so one person may be on both sides "

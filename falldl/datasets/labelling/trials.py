@@ -5,12 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from falldl.datasets.impacts import magnitude_of, peak_index
 from falldl.datasets.recording import Activity, Recording, Segment
-from falldl.datasets.windows import peak_index
 from falldl.signals.grid import usable
-from falldl.signals.windows import smv
 
 BEFORE_FALL_S, AFTER_FALL_S = 5.0, 10.0  # of unlabelled time that may still be part of the fall
 SHORTEST_BETWEEN_S = 5.0
@@ -86,7 +83,3 @@ def to_segment(stretch: Stretch, recording: Recording) -> Segment | None:
     stop = min(max(start + 1, round(stretch.end * recording.rate_hz)), rows)
     is_kept = stretch.activity.is_fall or usable(recording.samples[start:stop]).any()
     return Segment(start, stop, stretch.activity) if is_kept else None
-
-
-def magnitude_of(samples: np.ndarray) -> np.ndarray:
-    return np.where(usable(samples), smv(samples), 0)

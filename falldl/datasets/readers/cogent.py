@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from re import Match
 
+import numpy as np
+
 from falldl.datasets.reader import Counts, Reader
-from falldl.datasets.readers.parsing import activities, continuous, named_columns, runs
+from falldl.datasets.readers.parsing import activities, continuous, named_columns, named_gyro, runs
 from falldl.datasets.recording import Activity, Recording, Segment
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
 COLUMNS = [f"{unit}_accel_{axis}" for unit in ("ch", "th") for axis in "xyz"] + ["annotation_2"]
 CODES = {
@@ -37,14 +40,18 @@ ACTIVITIES = activities(
 
 
 def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording]:
-    rows = named_columns(file.text(), COLUMNS)
+    text = file.text()
+    rows = named_columns(text, COLUMNS)
     segments = [
         Segment(start, stop, ACTIVITIES[CODES[code]] if code in CODES else Activity(f"code_{code}"))
         for start, stop, code in runs(rows[:, 6].astype(int))
         if code  # 0 is unlabelled
     ]
     for position, axes in (("chest", rows[:, :3]), ("thigh", rows[:, 3:6])):
-        yield Recording(axes, 100, subject=str(int(match["subject"])), position=position, **continuous(segments))
+        gyro = named_gyro(text, [f"{position[:2]}_gyro_{axis}" for axis in "xyz"], DEGREE)
+        yield Recording.of_rows(
+            np.hstack([axes, *gyro]), 100, subject=str(int(match["subject"])), position=position, **continuous(segments)
+        )
 
 
 READER = Reader(

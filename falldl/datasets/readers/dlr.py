@@ -28,14 +28,16 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
         rows = bounds.astype(int).reshape(-1, 2) - 1  # 1-based, both ends included
         if len(rows) != labels.size or rows.min() < 0 or rows.max() >= len(table):
             raise FalldlError(f"the labels of {name} do not fit its rows")
-        samples, rate = on_grid(file.repairs, table[:, 0], table[:, 1:4] / STANDARD_GRAVITY)
+        samples, rate = on_grid(file.repairs, table[:, 0], np.hstack([table[:, 1:4] / STANDARD_GRAVITY, table[:, 4:7]]))
         ticks = np.rint((table[rows, 0] - table[0, 0]) * rate).astype(int).clip(0, len(samples) - 1)
         segments = [
             Segment(first, last + 1, look_up(ACTIVITIES, label.item()))
             for (first, last), label in zip(ticks.tolist(), labels.ravel())
         ]
         position = "pocket" if name.lower().endswith("pocket") else "waist"
-        yield Recording(samples, rate, subject=name.split("_")[1], position=position, name=name, **continuous(segments))
+        yield Recording.of_rows(
+            samples, rate, subject=name.split("_")[1], position=position, name=name, **continuous(segments)
+        )
 
 
 READER = Reader(

@@ -18,7 +18,7 @@ ARCHIVE = (
 PIECE_ROWS, UNIT_COLUMNS = 125, 9
 # The leg units sit at the knee, and count as the thigh.
 UNITS = {"torso": "chest", "right_arm": "wrist", "left_arm": "wrist", "right_leg": "thigh", "left_leg": "thigh"}
-ACCELEROMETERS = [unit * UNIT_COLUMNS + axis for unit in range(len(UNITS)) for axis in range(3)]
+AXES = [unit * UNIT_COLUMNS + axis for unit in range(len(UNITS)) for axis in range(6)]
 NAMES = (
     "sit stand lie_back lie_side upstairs downstairs lift_still lift_moving walk treadmill_walk treadmill_incline "
     "treadmill_run stepper cross_trainer bike_reclined bike_upright rowing jumping basketball"
@@ -35,7 +35,7 @@ ACTIVITIES = activities(
 def read_piece(piece: RawFile) -> np.ndarray:
     name = piece.name.rpartition("/")[2]
     try:
-        rows = numbers(piece.text(), len(UNITS) * UNIT_COLUMNS, keep=ACCELEROMETERS)
+        rows = numbers(piece.text(), len(UNITS) * UNIT_COLUMNS, keep=AXES)
     except FalldlError as error:
         raise FalldlError(f"in {name}, {error}") from error
     if len(rows) != PIECE_ROWS:
@@ -48,14 +48,15 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     order = range(min(pieces), max(pieces) + 1)
     if len(pieces) < len(order):
         file.repairs.append("left gaps for its missing pieces")
-    gap = np.full((PIECE_ROWS, len(ACCELEROMETERS)), np.nan)
-    joined = np.concatenate([pieces.get(number, gap) for number in order]) / STANDARD_GRAVITY
+    gap = np.full((PIECE_ROWS, len(AXES)), np.nan)
+    joined = np.concatenate([pieces.get(number, gap) for number in order])
     activity = look_up(ACTIVITIES, CODES.get(int(match["code"]), match["code"]))
     for (unit, position), samples in zip(UNITS.items(), np.hsplit(joined, len(UNITS))):
+        samples[:, :3] /= STANDARD_GRAVITY
         good = usable(samples)
         if good.any():  # a unit that failed wrote zeros
             samples[~good] = np.nan
-            yield Recording(samples, 25, activity, match["who"].lower(), position, unit)
+            yield Recording.of_rows(samples, 25, activity, match["who"].lower(), position, unit)
 
 
 READER = Reader(

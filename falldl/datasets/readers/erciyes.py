@@ -43,17 +43,21 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
     stated_rate = re.search(r"Update Rate:\s*([\d.]+)\s*Hz", text[:500])
     if not header or not stated_rate:
         raise FalldlError("it lacks the 'Update Rate' line or the header that starts with 'Counter'")
-    wanted = column_numbers(header[0].split("\t"), ("Counter", "Acc_X", "Acc_Y", "Acc_Z"))
+    gyro = ("Gyr_X", "Gyr_Y", "Gyr_Z") if "Gyr_Z" in header[0] else ()
+    wanted = column_numbers(header[0].split("\t"), ("Counter", "Acc_X", "Acc_Y", "Acc_Z", *gyro))
     table = numbers(text[header.end() :], separator="\t", keep=wanted, blanks=True)
     # Lost packets can carry a bogus counter, so they go before the 16-bit counter is unwrapped.
-    rows = table[np.isfinite(table).all(1)]
+    rows = table[np.isfinite(table[:, :4]).all(1)]
     if len(rows) < len(table):
         file.repairs.append("left out lost packets")
     rate = float(stated_rate[1])
-    samples, _ = on_grid(file.repairs, np.unwrap(rows[:, 0], period=65536) / rate, rows[:, 1:] / STANDARD_GRAVITY, rate)
+    axes = np.hstack([rows[:, 1:4] / STANDARD_GRAVITY, rows[:, 4:]])
+    samples, _ = on_grid(file.repairs, np.unwrap(rows[:, 0], period=65536) / rate, axes, rate)
     position = SENSORS[match["sensor"]]
     up_axis = "-y" if position == "ankle" else "+x"
-    yield Recording(samples, rate, look_up(ACTIVITIES, match["code"]), subject.upper(), position, up_axis=up_axis)
+    yield Recording.of_rows(
+        samples, rate, look_up(ACTIVITIES, match["code"]), subject.upper(), position, up_axis=up_axis
+    )
 
 
 READER = Reader(

@@ -5,11 +5,13 @@ from re import Match
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Reader
-from falldl.datasets.readers.parsing import activities, look_up, numbers
+from falldl.datasets.readers.parsing import activities, look_up, numbers, untimed_gyro
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
 G_PER_COUNT, RATE_HZ = 0.000244, 238
+RADIANS_PER_COUNT = -0.07 * DEGREE  # gravity's turns show that the axes are left-handed
 DEVICES = {"1": ("neck", "+x"), "2": ("wrist", None), "3": ("waist", "+x")}
 ACTIVITIES = activities(
     basic="A001 A002 A003 A004 A005 A006 A007 A008 A009 A010 A011 A012 A013 A014 A016 A017 A018 "
@@ -36,7 +38,8 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     # The authors centred each record on its event. The highest peak of a jogging fall is often a stride.
     impact_s = len(counts) / 2 / RATE_HZ if activity.is_fall else None
     samples, subject = counts * G_PER_COUNT, match["subject"].upper()
-    yield Recording(samples, RATE_HZ, activity, subject, position, impact_s=impact_s, up_axis=up_axis)
+    gyro = untimed_gyro(file, source.beside(file, "_A.dat", "_G.dat"), len(counts), ",", RADIANS_PER_COUNT)
+    yield Recording(samples, RATE_HZ, activity, subject, position, impact_s=impact_s, up_axis=up_axis, gyro=gyro)
 
 
 READER = Reader(

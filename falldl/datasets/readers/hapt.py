@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from re import Match
 
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, continuous, numbers
+from falldl.datasets.readers.parsing import activities, continuous, numbers, untimed_gyro
 from falldl.datasets.recording import Recording, Segment
 from falldl.datasets.source import RawFile, Source
 
@@ -26,7 +26,8 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
                 segments.append(Segment(first - 1, last, ACTIVITIES[CODES[code]]))
     else:
         file.repairs.append("labels.txt is missing, so the session is one trial")
-    yield Recording(samples, 50, subject=f"user{match['user']}", up_axis="+x", **continuous(segments))
+    gyro = untimed_gyro(file, source.beside(file, "acc_", "gyro_"), len(samples), " ", 1)
+    yield Recording(samples, 50, subject=f"user{match['user']}", up_axis="+x", gyro=gyro, **continuous(segments))
 
 
 READER = Reader(

@@ -9,7 +9,9 @@ from falldl.datasets.reader import Counts, Reader
 from falldl.datasets.readers.parsing import activities, look_up, matlab
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
+GYRO = ("droll", "dpitch", "dyaw")
 ACTIVITIES = activities(
     basic="bed chair cloth eat hair shoe teeth wash write zip",
     standard="clap stair",
@@ -25,7 +27,9 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     moving = np.column_stack([variables[name].ravel() for name in ("ax", "ay", "az")])
     z, y, x, w = (variables[name].ravel().astype(float) for name in "wxyz")  # the files name them in reverse
     gravity = np.column_stack([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z])
-    yield Recording(moving + gravity, 50, look_up(ACTIVITIES, match["code"]), match["who"].lower(), "wrist")
+    turns = [DEGREE * variables[name].ravel() for name in GYRO if set(GYRO) <= variables.keys()]
+    axes = np.column_stack([moving + gravity, *turns])
+    yield Recording.of_rows(axes, 50, look_up(ACTIVITIES, match["code"]), match["who"].lower(), "wrist")
 
 
 READER = Reader(

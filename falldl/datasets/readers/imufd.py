@@ -1,10 +1,12 @@
 """IMUFD (Simon Fraser University): seven units at 128 Hz, one workbook per trial."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from re import Match
 
 import numpy as np
 
+from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Reader
 from falldl.datasets.readers.parsing import activities, column_numbers, fall, on_grid, workbook
 from falldl.datasets.recording import STANDARD_GRAVITY, Activity, Recording
@@ -38,9 +40,13 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     microseconds = table[:, column_numbers(header, ["Time"])[0]]
     activity = label(match["folder"].lower(), match["code"])
     for unit, position in UNITS.items():
-        axes = column_numbers(header, [f"{unit} Acceleration {axis} (m/s^2)" for axis in "XYZ"])
-        samples, rate = on_grid(file.repairs, (microseconds - microseconds[0]) / 1e6, table[:, axes] / STANDARD_GRAVITY)
-        yield Recording(samples, rate, activity, match["subject"].lower(), position, unit, up_axis="-x")
+        axes = [
+            table[:, column_numbers(header, [f"{unit} Acceleration {a} (m/s^2)" for a in "XYZ"])] / STANDARD_GRAVITY
+        ]
+        with suppress(FalldlError):
+            axes.append(table[:, column_numbers(header, [f"{unit} Angular Velocity {a} (rad/s)" for a in "XYZ"])])
+        samples, rate = on_grid(file.repairs, (microseconds - microseconds[0]) / 1e6, np.hstack(axes))
+        yield Recording.of_rows(samples, rate, activity, match["subject"].lower(), position, unit, up_axis="-x")
 
 
 READER = Reader(

@@ -3,11 +3,22 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Reader
-from falldl.datasets.readers.parsing import activities, column_numbers, look_up, named_columns, on_grid, workbook
+from falldl.datasets.readers.parsing import (
+    activities,
+    column_numbers,
+    look_up,
+    named_columns,
+    named_gyro,
+    on_grid,
+    workbook,
+)
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
 COLUMNS = ("TimeStamp(s)", "FrameCounter", "AccX", "AccY", "AccZ")
 LABEL_COLUMNS = ("Task Code (Task ID)", "Trial ID", "Fall_onset_frame", "Fall_impact_frame")
@@ -39,8 +50,10 @@ def labelled_frames(sheet: RawFile, task: int, trial: int) -> tuple[float, float
 
 
 def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Recording]:
-    rows = named_columns(file.text(), COLUMNS)
-    samples, rate = on_grid(file.repairs, rows[:, 0], rows[:, 2:])
+    text = file.text()
+    rows = named_columns(text, COLUMNS)
+    gyro = named_gyro(text, ("GyrX", "GyrY", "GyrZ"), DEGREE)
+    samples, rate = on_grid(file.repairs, rows[:, 0], np.hstack([rows[:, 2:], *gyro]))
     subject, activity = f"SA{match['subject']}", look_up(ACTIVITIES, f"T{match['task']}")
     onset_s = impact_s = None
     if activity.is_fall:
@@ -52,7 +65,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
             onset_s, impact_s = (float(frame - rows[0, 1]) / rate for frame in frames)
         except (FalldlError, ValueError) as error:
             file.repairs.append(f"kept without onset and impact; {subject}_label.xlsx: {error}")
-    yield Recording(samples, rate, activity, subject, impact_s=impact_s, onset_s=onset_s, up_axis="-y")
+    yield Recording.of_rows(samples, rate, activity, subject, impact_s=impact_s, onset_s=onset_s, up_axis="-y")
 
 
 READER = Reader(

@@ -9,7 +9,15 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts
 from falldl.datasets.readers import mobifall
-from falldl.datasets.readers.parsing import column_numbers, continuous, look_up, named_columns, on_grid, runs
+from falldl.datasets.readers.parsing import (
+    column_numbers,
+    continuous,
+    look_up,
+    named_columns,
+    named_gyro,
+    on_grid,
+    runs,
+)
 from falldl.datasets.recording import STANDARD_GRAVITY, Recording, Segment
 from falldl.datasets.source import RawFile, Source
 
@@ -22,9 +30,11 @@ def read_annotated(file: RawFile, match: Match[str]) -> Recording:
     header, *lines = (line.split(",") for line in text.split("\n") if line.strip())
     column = column_numbers([cell.strip('"') for cell in header], ["label"])[0]
     labels = np.array([line[column].strip(' "') for line in lines])
-    times = rows[:, 0] - rows[0, 0]
-    samples, rate = on_grid(file.repairs, times, rows[:, 1:] / STANDARD_GRAVITY)
-    recording = Recording(samples, rate, look_up(mobifall.ACTIVITIES, match["code"]), match["subject"], "pocket")
+    times, gyro = rows[:, 0] - rows[0, 0], named_gyro(text, ("gyro_x", "gyro_y", "gyro_z"), 1)
+    samples, rate = on_grid(file.repairs, times, np.hstack([rows[:, 1:] / STANDARD_GRAVITY, *gyro]))
+    recording = Recording.of_rows(
+        samples, rate, look_up(mobifall.ACTIVITIES, match["code"]), match["subject"], "pocket"
+    )
     labels = labels[np.searchsorted(times, np.arange(len(samples)) / rate + 1e-6).clip(1) - 1]
     segments = [Segment(start, stop, look_up(mobifall.ACTIVITIES, code)) for start, stop, code in runs(labels)]
     if match["code"].upper() in SCENARIOS:

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from re import Match
 
+import numpy as np
+
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Reader
-from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid
+from falldl.datasets.readers.parsing import activities, gyro_file, look_up, numbers, on_grid, with_gyro
 from falldl.datasets.recording import STANDARD_GRAVITY, Recording
 from falldl.datasets.source import RawFile, Source
 
@@ -20,13 +22,20 @@ ACTIVITIES = activities(
 )
 
 
-def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording]:
-    _, marker, body = file.text().partition("@DATA")
+def stamped_rows(text: str) -> np.ndarray:
+    _, marker, body = text.partition("@DATA")
     if not marker:
         raise FalldlError("it has no '@DATA' line")
-    rows = numbers(body, columns=4)
-    samples, rate = on_grid(file.repairs, (rows[:, 0] - rows[0, 0]) / 1e9, rows[:, 1:] / STANDARD_GRAVITY)
-    yield Recording(samples, rate, look_up(ACTIVITIES, match["code"]), match["subject"], "pocket")
+    return numbers(body, columns=4)
+
+
+def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording]:
+    rows = stamped_rows(file.text())
+    times, axes = (rows[:, 0] - rows[0, 0]) / 1e9, rows[:, 1:] / STANDARD_GRAVITY
+    if (turns := gyro_file(file, source.beside(file, "_acc_", "_gyro_"), stamped_rows)) is not None:
+        axes = with_gyro(times, axes, (turns[:, 0] - rows[0, 0]) / 1e9, turns[:, 1:])
+    samples, rate = on_grid(file.repairs, times, axes)
+    yield Recording.of_rows(samples, rate, look_up(ACTIVITIES, match["code"]), match["subject"], "pocket")
 
 
 READER = Reader(

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from re import Match
 
+import numpy as np
+
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, look_up, named_columns
+from falldl.datasets.readers.parsing import activities, look_up, named_columns, named_gyro
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 
@@ -14,8 +16,10 @@ ACTIVITIES = activities(basic="sit std", standard="dws ups", walking="wlk", spor
 
 
 def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording]:
-    rows = named_columns(file.text(), COLUMNS)
-    yield Recording(rows[:, :3] + rows[:, 3:], 50, look_up(ACTIVITIES, match["code"]), match["who"].lower(), "pocket")
+    text = file.text()
+    rows, gyro = named_columns(text, COLUMNS), named_gyro(text, [f"rotationRate.{axis}" for axis in "xyz"], 1)
+    axes = np.hstack([rows[:, :3] + rows[:, 3:], *gyro])
+    yield Recording.of_rows(axes, 50, look_up(ACTIVITIES, match["code"]), match["who"].lower(), "pocket")
 
 
 READER = Reader(

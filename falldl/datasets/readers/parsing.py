@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -125,6 +126,41 @@ def on_grid_as_stamped(repairs: list[str], times: np.ndarray, samples: np.ndarra
     times = times - times[0]
     times = pace.spread(times, np.flatnonzero(np.diff(times, prepend=-np.inf) > pace.BURST / rate_hz), rate_hz)
     return whole.to_grid(repairs, times, samples, rate_hz), rate_hz
+
+
+def with_gyro(times: np.ndarray, samples: np.ndarray, gyro_times: np.ndarray, gyro: np.ndarray) -> np.ndarray:
+    """Add a gyroscope that has stamps of its own, on the same clock."""
+    return np.hstack([samples, grid.nearby(times, gyro_times, gyro)])
+
+
+def gyro_file(file: RawFile, sibling: RawFile | None, parse: Callable[[str], np.ndarray]) -> np.ndarray | None:
+    """Read the gyroscope's own file. If that fails, the acceleration is kept without it."""
+    if not sibling or sibling is file:
+        return None
+    file.companions.append(sibling.name)
+    try:
+        return parse(sibling.text())
+    except FalldlError as error:
+        file.repairs.append(f"kept without its gyroscope, in whose file {error}")
+    return None
+
+
+def untimed_gyro(
+    file: RawFile, sibling: RawFile | None, rows: int, separator: str, radians: float
+) -> np.ndarray | None:
+    def parse(text: str) -> np.ndarray:
+        if len(gyro := numbers(text, 3, separator)) != rows:
+            raise FalldlError(f"there are {len(gyro)} rows, and not {rows}")
+        return gyro * radians
+
+    return gyro_file(file, sibling, parse)
+
+
+def named_gyro(text: str, names: Sequence[str], radians: float) -> list[np.ndarray]:
+    """Give the gyroscope's columns in rad/s, to stack beside the others; none if they are missing or damaged."""
+    with suppress(FalldlError):
+        return [named_columns(text, names) * radians]
+    return []
 
 
 def runs(labels: np.ndarray) -> Iterator[tuple[int, int, Any]]:

@@ -12,8 +12,9 @@ from falldl.datasets.readers.counts import first_counts
 from falldl.datasets.readers.parsing import activities, look_up, numbers
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
-COUNTS_PER_G = 256
+COUNTS_PER_G, RADIANS_PER_COUNT = 256, DEGREE * 4000 / 65536
 ARCHIVE = "https://github.com/Fall-Prevention-Team/sisfallData/archive/8352a0fe6c8c73e3d0af3619dc772cf8200b3e53.zip"
 ACTIVITIES = activities(
     basic="D07 D08 D09 D10 D12 D13 D14",
@@ -36,13 +37,14 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
         raise FalldlError("it is cut off: its last row does not end in ';'")
     if np.frombuffer(content, np.uint8).max(initial=0) > ord(";") or b"." in content or b"\0" in content:
         raise FalldlError("it is damaged: it holds more than whole numbers")
-    counts = first_counts(content, columns=9, wanted=3)
+    counts = first_counts(content, columns=9, wanted=6)
     if counts is None:
-        counts = numbers(content, columns=9, keep=(0, 1, 2))
+        counts = numbers(content, columns=9, keep=range(6))
     subject = (match["folder"] or match["named"]).upper()
     if subject != match["named"].upper():
         file.repairs.append(f"named {match['named']}, but its folder says {subject}")
-    yield Recording(counts / COUNTS_PER_G, 200, look_up(ACTIVITIES, match["code"]), subject, up_axis="-y")
+    samples, gyro = counts[:, :3] / COUNTS_PER_G, counts[:, 3:] * RADIANS_PER_COUNT
+    yield Recording(samples, 200, look_up(ACTIVITIES, match["code"]), subject, up_axis="-y", gyro=gyro)
 
 
 READER = Reader(

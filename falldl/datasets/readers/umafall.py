@@ -3,13 +3,17 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid_as_stamped
+from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid_as_stamped, with_gyro
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
 ARCHIVE = "https://github.com/lucas101199/FallDetection/archive/0139f9b5a2adc600c9bef1ea83288f1e5a083458.zip"
+GYRO_TO_RADIANS = DEGREE * np.array([-1, 1, -1])  # gravity's turns show that x and z oppose the accelerometer's
 POSITIONS = {"RIGHTPOCKET": "pocket", "CHEST": "chest", "WAIST": "waist", "WRIST": "wrist", "ANKLE": "ankle"}
 DEVICE_LINE = re.compile(r"^%[^;,\n]*[;,]\s*(\d+)\s*[;,]\s*([A-Za-z]+)\s*[;,]", re.M)
 COLUMN_LINE = re.compile(r"^%\s*TimeStamp\s*([;,]).*\n", re.M | re.I)
@@ -42,6 +46,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
     if not (columns := COLUMN_LINE.search(text)):
         raise FalldlError("it has no '% TimeStamp; Sample No; ...' line")
     header, body = text[: columns.start()], text[columns.end() :].replace(columns[1], ";")
+    repaired = 0
     if ";;;" in header or ",,," in header:
         body = SPLIT_TINY.sub(r"\1,\2", body) if columns[1] == "," else body
         body, repaired = MANGLED.subn(restore_point, body)
@@ -57,10 +62,15 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
         if len(stream) < 2:
             file.repairs.append(f"its header lists {place}, which has no rows")
             continue
-        samples, rate = on_grid_as_stamped(file.repairs, stream[:, 0] / 1000, stream[:, 2:5])
+        times, axes, turns = stream[:, 0] / 1000, stream[:, 2:5], rows[(rows[:, 5] == 1) & (rows[:, 6] == int(sensor))]
+        if len(turns) == len(axes) and not repaired:  # a gyroscope's points cannot be put back
+            axes = np.hstack([axes, turns[:, 2:5] * GYRO_TO_RADIANS])
+        elif len(turns) and not repaired:
+            axes = with_gyro(times, axes, turns[:, 0] / 1000, turns[:, 2:5] * GYRO_TO_RADIANS)
+        samples, rate = on_grid_as_stamped(file.repairs, times, axes)
         position = POSITIONS[place.upper()]
         up_axis = None if position in ("pocket", "wrist") else "+x"
-        yield Recording(samples, rate, activity, match["subject"], position, up_axis=up_axis)
+        yield Recording.of_rows(samples, rate, activity, match["subject"], position, up_axis=up_axis)
 
 
 READER = Reader(

@@ -10,6 +10,7 @@ from falldl.datasets.reader import Counts, Reader
 from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid, runs
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
+from falldl.signals.gyro import DEGREE
 
 # The header is shorter than the rows, so columns are read by position and the header only confirms them.
 SENSORS = {
@@ -55,9 +56,10 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
             if np.isnan(axes).all():
                 file.repairs.append(f"subject {subject} has no {position} samples")
                 continue
-            samples, rate = on_grid(file.repairs, times, axes)
+            gyro = table[start:stop, column + 3 : column + 6] * DEGREE
+            samples, rate = on_grid(file.repairs, times, np.hstack([axes, gyro]))
             name = f"S{subject}A{code}T{trial}"
-            yield Recording(samples, rate, look_up(ACTIVITIES, code), str(subject), position, name)
+            yield Recording.of_rows(samples, rate, look_up(ACTIVITIES, code), str(subject), position, name)
 
 
 READER = Reader(

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, look_up, named_columns
+from falldl.datasets.readers.parsing import activities, gyro_file, look_up, named_columns, with_gyro
 from falldl.datasets.recording import STANDARD_GRAVITY, Recording
 from falldl.datasets.source import RawFile, Source
 
@@ -38,7 +40,11 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
     rate = round(float((len(rows) - 1) / seconds), 2)
     activity = look_up(ACTIVITIES, match["code"])
     onset_s = onset(file, match["trial"], source) if activity.is_fall else None
-    yield Recording(rows[:, 1:] / STANDARD_GRAVITY, rate, activity, match["user"].upper(), "wrist", onset_s=onset_s)
+    axes, names = rows[:, 1:] / STANDARD_GRAVITY, [name.replace("accel", "gyro") for name in COLUMNS]
+    turns = gyro_file(file, source.beside(file, "_accel", "_gyro"), lambda text: named_columns(text, names))
+    if turns is not None:
+        axes = with_gyro(np.linspace(0, seconds, len(rows)), axes, np.linspace(0, seconds, len(turns)), turns[:, 1:])
+    yield Recording.of_rows(axes, rate, activity, match["user"].upper(), "wrist", onset_s=onset_s)
 
 
 READER = Reader(

@@ -46,9 +46,10 @@ def to_wasm(model: ExportedModel) -> bytes:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         units, failure = write_sources(model, folder), ""
+        facts = [f"-DAXES_PER_SAMPLE={model.spec.axes}", f"-DIS_CAUSAL={model.spec.resampler == 'causal':d}"]
         for compiler in compilers():
             try:
-                call([*compiler, *FLAGS.split(), *units, "-o", WASM], folder)
+                call([*compiler, *FLAGS.split(), *facts, *units, "-o", WASM], folder)
                 return (folder / WASM).read_bytes()
             except FalldlError as error:
                 failure = f" ({' '.join(str(error).split())})"

@@ -9,6 +9,7 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
+from falldl.signals.gyro import DEGREE
 
 FIELDS = [  # name, type and offset
     ("tag", "<u4", 0),
@@ -34,7 +35,7 @@ MAX_DRIFT = 0.15  # of the sensor's own oscillator against the clock
 class Axivity(Reading):
     rate_hz: float
 
-    def __init__(self, item: Item) -> None:
+    def __init__(self, item: Item, with_gyro: bool = False) -> None:
         self.item, self.packing, self.rate_code, self.zero_s = item, 0, 0, 0
         if (first := next(self.sound_blocks(), None)) is None:
             raise FalldlError(
@@ -43,6 +44,7 @@ class Axivity(Reading):
         self.rate_hz = 3200 / 2 ** (15 - (self.rate_code & 15))
         self.zero_s, self.damaged = int(epoch_seconds(first["stamp"][:1])[0]), 0
         self.form = f"Axivity {'AX3' if self.packing >> 4 == 3 else 'AX6'} .cwa"
+        self.gyro_radians = 1.0 if with_gyro and self.packing >> 4 > 3 else None
 
     def start(self) -> datetime:
         return datetime(1970, 1, 1) + timedelta(seconds=self.zero_s)
@@ -80,18 +82,22 @@ class Axivity(Reading):
             if (blocks["rows"] < times.shape[1]).any():
                 filled = np.arange(times.shape[1]) < blocks["rows"][:, None]
                 samples, times = samples[:, filled], times[filled]
-            yield samples.reshape(3, -1).T, times.ravel()
+            yield samples.reshape(len(samples), -1).T, times.ravel()
             blocks = following
 
     def decode(self, blocks: np.ndarray) -> np.ndarray:
-        """Give (3, blocks, rows) in g."""
+        """Give (axes, blocks, rows), in g and then in rad/s."""
         if self.packing == 0x30:
             return unpack(np.ascontiguousarray(blocks["payload"]).view("<u4"))
         axes, rows = self.packing >> 4, ROWS_OF_PACKING[self.packing]
         first = 0 if axes == 3 else 3  # a gyroscope comes first
-        counts = blocks["payload"][:, : axes * rows].reshape(-1, rows, axes)[:, :, first : first + 3]
+        counts = blocks["payload"][:, : axes * rows].reshape(-1, rows, axes).transpose(2, 0, 1)
         g_per_count = np.ldexp(np.float32(1), -8 - (blocks["scales"] >> 13).astype(np.int32))
-        return np.multiply(counts.transpose(2, 0, 1), g_per_count[:, None], order="C")
+        samples = np.multiply(counts[first : first + 3], g_per_count[:, None], order="C")
+        if not self.gyro_radians:
+            return samples
+        radians_per_count = np.ldexp(np.float32(8000 * DEGREE), -15 - (blocks["scales"] >> 10 & 7).astype(np.int32))
+        return np.concatenate([samples, counts[:3] * radians_per_count[:, None]])
 
     def times(self, blocks: np.ndarray, following: np.ndarray | None) -> np.ndarray:
         """Space each block's rows up to the next block's first, since the true rate is not the nominal one."""

@@ -30,6 +30,8 @@ def axis_candidates(layout: Layout, hints: Hints, file_name: str, part: Sensor |
         named = names.named_axes(layout.header, columns)
         return [named if named.sensor is Sensor.LINEAR and not part else named._replace(sensor=Sensor.ACCELEROMETER)]
     every = [axes for axes in names.find_axes(layout.header) if max(axes.columns) < layout.width]
+    if part is Sensor.GYROSCOPE:
+        return [axes._replace(sensor=Sensor.ACCELEROMETER) for axes in (names.find_gyros(layout.header) or every)[:1]]
     found = [axes for axes in every if axes.sensor is not Sensor.OTHER]
     if own := [axes for axes in found if axes.sensor is part]:
         return [own[0]._replace(sensor=Sensor.ACCELEROMETER)]
@@ -45,6 +47,28 @@ def axis_candidates(layout: Layout, hints: Hints, file_name: str, part: Sensor |
             f"its name says that it is not the accelerometer's file but the {sensor}'s. Give that one, or set --columns"
         )
     return found
+
+
+def gyro_candidates(layout: Layout, hints: Hints) -> list[tuple[int, ...]]:
+    if not (hints.gyro and hints.gyro_columns):
+        named = names.find_gyros(layout.header[: layout.width]) if hints.gyro else []
+        return [axes.columns for axes in named if set(axes.columns) <= set(layout.numeric)]
+    columns = tuple(layout.column(name) for name in hints.gyro_columns.split(","))
+    if len(set(columns)) != 3 or len(columns) != 3:
+        raise FalldlError(f"--gyro-columns takes three different columns. It has: {layout.listing()}")
+    return [columns]
+
+
+def own_gyro(layout: Layout, gyros: list[tuple[int, ...]], axes: Axes) -> tuple[int, ...]:
+    """Of several units' gyroscopes, take the one that is named most like the accelerometer, or else the nearest."""
+
+    def likeness(columns: tuple[int, ...]) -> tuple[int, float]:
+        own, other = (set(re.findall(r"[a-z]+|\d+", names.words(layout.name(c[0])))) for c in (columns, axes.columns))
+        is_after = min(min(gyro) for gyro in gyros) > min(a.columns[0] for a in [axes, *accelerometers])
+        return len(own & other), -abs(columns[0] - axes.columns[0] - (3 if is_after else -3))
+
+    accelerometers = [one for one in names.find_axes(layout.header) if one.sensor is Sensor.ACCELEROMETER]
+    return max(gyros, key=likeness, default=())
 
 
 def likeliest(headers: list[list[str]]) -> list[int]:

@@ -24,6 +24,11 @@ OTHER_SENSOR = re.compile(
 WITH_GRAVITY = re.compile(r"total|(incl[a-z]*|with)\W?(g\b|grav)")
 WITHOUT_GRAVITY = re.compile(r"lin[eé]a|lin\W?acc|^lacc|user\W?acc|without|free\W?acc|body\W?acc|no\W?grav")
 ACCELERATION = re.compile(r"acc|aceler|beschl|force|^ac?$|^gf$")
+GYRO = re.compile(
+    r"gyr|giro|rotation\W?(rate|speed)|rot\W?rate|ang(ular)?\W?(vel|rate|speed)|drehrate|omega"
+    r"|rad/s|deg/s|°/s|dps|^[gw]\W?x\b"
+)
+NO_GYRO = re.compile(r"bias|drift|offset|covar|acc|/s\W{0,2}[2²]")
 OTHER_STEM = re.compile(r"gy|[bmw]")
 WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 IN_SECONDS = re.compile(r"[(\[](s|sec|[mnuµμ]s)[)\]][ .\d]*$")
@@ -36,6 +41,7 @@ TIME = re.compile(
 class Sensor(IntEnum):
     """What three columns hold; a higher one is a better guess at acceleration with gravity."""
 
+    GYROSCOPE = -1  # only as the part that a file is read for
     OTHER = 0
     GRAVITY = 1
     LINEAR = 2
@@ -112,6 +118,11 @@ def is_quaternion(keys: list[str], columns: tuple[int, ...]) -> bool:
 def named_axes(header: list[str], columns: tuple[int, ...], stem: str = "") -> Axes:
     name = header[columns[0]] if header else ""
     return Axes(columns, classify(name, stem), stated(name, UNIT_PATTERNS))
+
+
+def find_gyros(header: list[str]) -> list[Axes]:
+    named = ((axes, words(header[axes.columns[0]]).replace("_", " ")) for axes in find_axes(header))
+    return [axes for axes, text in named if GYRO.search(text) and not NO_GYRO.search(text)]
 
 
 def find_clocks(header: list[str]) -> list[int]:

@@ -7,19 +7,22 @@ from datetime import datetime
 import numpy as np
 
 from falldl.common.errors import FalldlError
+from falldl.files.following import Follower
 from falldl.files.hints import Hints
 from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
 from falldl.files.tables import choices
-from falldl.files.tables.columns import Columns, joined, kept_rows
+from falldl.files.tables.columns import Columns, joined, kept_rows, stack
 from falldl.files.tables.judge import Judge
 from falldl.files.tables.mixture import Mixture
-from falldl.files.tables.names import Sensor
+from falldl.files.tables.names import Axes, Sensor, words
 from falldl.files.tables.rows import Rows
 from falldl.files.tables.scale import Garbled, Scale, choose_scale, refuse_change_of_units
 from falldl.files.tables.text import Text
 from falldl.files.tables.timeline import Timeline
 from falldl.signals import gravity
+from falldl.signals.grid import nearby
+from falldl.signals.gyro import RADIANS_PER, named_units
 from falldl.signals.units import UNITS_PER_G
 
 DECIDING_ROWS, LIVE_DECIDING_ROWS = 500_000, 500  # how far to read on while the rows leave a doubt
@@ -30,11 +33,11 @@ class Table(Reading):
 
     Args:
         scale: With one, its samples need hold no gravity.
-        part: What it holds, if it is added to another: gravity, or the acceleration without it.
+        part: What it holds, if it is added to another: gravity, the acceleration without it, or a gyroscope.
     """
 
     def __init__(self, item: Item, hints: Hints, scale: Scale | None = None, part: Sensor | None = None) -> None:
-        self.item, self.hints, self.fixed_scale = item, hints, scale
+        self.item, self.hints, self.fixed_scale, self.part = item, hints, scale, part
         self.unit_is_given = bool(hints.time_unit)
         self.text = Text(item, hints)
         self.layout = layout = self.text.layout
@@ -47,11 +50,14 @@ class Table(Reading):
         if both := set(axes) & set(self.tags):
             raise FalldlError(f"{layout.name(min(both))} is an axis. Name another column")
         first_axis = min(max(self.candidates, key=lambda triple: triple.sensor).columns) if axes else None
-        self.timeline = timeline = Timeline(item, layout, hints, first_axis, axes + self.tags)
-        spoken_for = axes + self.tags + timeline.text + (timeline.numeric if layout.header else [])
+        self.gyros = choices.gyro_candidates(layout, hints)
+        self.beside: Follower | None = None  # a gyroscope in a file of its own
+        self.turns = [column for triple in self.gyros for column in triple]
+        self.timeline = timeline = Timeline(item, layout, hints, first_axis, axes + self.tags + self.turns)
+        spoken_for = axes + self.tags + self.turns + timeline.text + (timeline.numeric if layout.header else [])
         self.mixture = Mixture(layout, [column for column in range(layout.width) if column not in spoken_for])
         numeric = (axes or [column for column in layout.numeric if column not in self.tags]) + timeline.numeric
-        self.rows.select(numeric, timeline.text, self.carried + self.mixture.columns)
+        self.rows.select(numeric + self.turns, timeline.text, self.carried + self.mixture.columns)
         self.rows.packed = axes * timeline.is_packed
         self.decide()
         timeline.settle()
@@ -89,7 +95,8 @@ class Table(Reading):
         clocks = self.timeline.infer(sample)
         rate_hz = self.timeline.usual_hz
         judge = Judge(layout, sample, rate_hz, hints)
-        self.axes = judge.choose(self.candidates or [judge.unnamed_axes(self.tags + clocks)])
+        self.axes = judge.choose(self.candidates or [judge.unnamed_axes(self.tags + clocks + self.turns)])
+        self.choose_gyro(judge)
         samples = np.array(self.raw_axes(sample)).T
         self.mixture.check_signal(sample, samples, self.axes[0].columns)
         empty = np.isnan(samples).all(0)
@@ -109,6 +116,21 @@ class Table(Reading):
         self.scale = self.fixed_scale or choose_scale(samples, rate_hz, hints, stated)
         self.garbled = Garbled()
 
+    def choose_gyro(self, judge: Judge) -> None:
+        """`gx` may also be gravity, or the accelerometer itself."""
+        taken = {column for triple in self.axes for column in triple.columns}
+        free = [
+            one for one in self.gyros if taken.isdisjoint(one) and not judge.is_gravity(Axes(one, Sensor.OTHER, None))
+        ]
+        self.gyro = choices.own_gyro(self.layout, free, self.axes[0])
+        if self.gyro and self.timeline.is_packed and not self.hints.gyro_columns:
+            self.gyro, self.no_gyro = (), "its channels have clocks of their own; if its rows agree, set --gyro-columns"
+        self.gyro_radians = self.stated_radians(self.gyro[0]) if self.gyro else None
+
+    def stated_radians(self, column: int) -> float | None:
+        is_sensor_logger = "seconds_elapsed" in self.layout.header
+        return RADIANS_PER.get(named_units(words(self.layout.name(column))) or "rad/s" * is_sensor_logger)
+
     def raw_axes(self, columns: Columns) -> list[np.ndarray]:
         first, *added = self.axes
         if not added:
@@ -127,11 +149,14 @@ class Table(Reading):
             form.append("decimal comma")
         axes = " plus ".join(", ".join(map(self.layout.name, triple.columns)) for triple in self.axes)
         rows = "".join(f"; rows where {condition}" for condition in self.hints.where or ())
-        return f"{', '.join(form)}{rows}; axes {axes} in {self.scale}; {self.timeline}"
+        gyro = f"; gyroscope {', '.join(map(self.layout.name, self.gyro))}" if self.gyro else ""
+        return f"{', '.join(form)}{rows}; axes {axes} in {self.scale}{gyro}; {self.timeline}"
 
     def chunks(self) -> Iterator[Chunk]:
         axes = [column for triple in self.axes for column in triple.columns]
-        self.rows.select(axes + self.timeline.numeric, self.timeline.text, self.carried + self.mixture.watched)
+        self.rows.select(
+            [*axes, *self.timeline.numeric, *self.gyro], self.timeline.text, self.carried + self.mixture.watched
+        )
         yield self.convert(self.sample)
         if second := next(self.text.blocks, None):  # only then are threads worth starting
             for columns in self.rows.read(itertools.chain([second], self.text.blocks), threads=not self.item.live):
@@ -140,15 +165,20 @@ class Table(Reading):
 
     def convert(self, columns: Columns) -> Chunk:
         samples = self.scale.to_g(self.raw_axes(columns))
-        self.garbled.blank(samples, is_first=columns is self.sample)
+        if self.part is not Sensor.GYROSCOPE:
+            self.garbled.blank(samples, is_first=columns is self.sample)
         if not self.fixed_scale:
             refuse_change_of_units(samples, self.timeline.usual_hz)
         times, labels = self.timeline.read(columns), {column: columns[column] for column in self.carried}
+        if self.gyro:
+            samples = np.hstack([samples, without_blanks(stack(columns, self.gyro), times, self.timeline.usual_hz)])
         if times is not None:
             self.mixture.check_times(columns, times)
             if (own := own_rows(samples)) is not None:
                 samples, times, labels = samples[own], times[own], kept_rows(labels, own)
-            times = filled_in(times, samples, -self.zero_s)
+            times = filled_in(times, samples[:, :3], -self.zero_s)
+            if self.beside and len(times):
+                samples = np.hstack([samples, self.beside.at(times)])
         if labels:
             self.carried_cells.append([labels[column] for column in self.carried])
         return samples, times
@@ -171,6 +201,15 @@ def own_rows(samples: np.ndarray) -> np.ndarray | None:
     """Mark the rows with a sample, if those without one are other sensors' rows and not losses."""
     empty = np.isnan(samples[:, 0])
     return ~empty if np.count_nonzero(empty[1:] != empty[:-1]) > 0.2 * len(empty) else None
+
+
+def without_blanks(gyro: np.ndarray, times: np.ndarray | None, rate_hz: float) -> np.ndarray:
+    """A gyroscope may be slower than the accelerometer, or have rows of its own."""
+    filled = np.isfinite(gyro).all(1)
+    if filled.all():
+        return gyro.astype(np.float32)
+    times = np.arange(len(gyro)) / rate_hz if times is None else times
+    return nearby(times, times[filled], gyro[filled])
 
 
 def filled_in(times: np.ndarray, samples: np.ndarray, unset_s: float) -> np.ndarray:

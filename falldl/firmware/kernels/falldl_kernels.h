@@ -22,7 +22,8 @@
 #endif
 
 #ifndef FALLDL_FIXED_POINT
-#if (defined(__arm__) && !defined(__ARM_FP)) || (defined(__riscv) && !defined(__riscv_flen))
+#if (defined(__arm__) && !defined(__ARM_FP)) || (defined(__riscv) && !defined(__riscv_flen)) || \
+    defined(__XTENSA_SOFT_FLOAT__)
 #define FALLDL_FIXED_POINT 1
 #else
 #define FALLDL_FIXED_POINT 0

@@ -25,6 +25,7 @@ class ImpactAndPosture(Detector):
 
     def __init__(self, settings: Any, spec: WindowSpec) -> None:
         super().__init__(settings, spec)
+        spec.require_centred_acceleration("The rule")
         if spec.channels != "xyz":
             raise FalldlError("The rule needs three axes to see a posture. Set data.channels: xyz.")
 

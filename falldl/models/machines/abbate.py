@@ -51,6 +51,7 @@ class Abbate(Detector):
 
     def __init__(self, settings: Any, spec: WindowSpec) -> None:
         super().__init__(settings, spec)
+        spec.require_centred_acceleration("A state machine")
         self.classifiers = nn.ModuleDict()
 
     def events(self, window: np.ndarray, person: str) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
@@ -21,10 +20,11 @@ from falldl.common.settings import Fraction
 from falldl.datasets.windows import Windows
 from falldl.models.detector import Detector, Diverged, FitData, SearchSpace
 from falldl.models.networks.tally import Tally
+from falldl.signals.trigger import format_version
 from falldl.signals.windows import WindowSpec
 
 Batch = tuple[Tensor, Tensor]  # windows, is_fall
-FORMAT_VERSION = 1  # of the `falldl` entry in a checkpoint
+FORMAT_VERSION = 2  # the newest of the `falldl` entry in a checkpoint
 WARM_UP = 0.2  # share of a one-cycle schedule
 
 
@@ -69,7 +69,7 @@ class Network(Detector, LightningModule):
         # A checkpoint holds both as plain values, so that loading it unpickles no object.
         settings = self.Settings.parse(settings, "model.") if isinstance(settings, Mapping) else settings
         super().__init__(settings, WindowSpec(**spec) if isinstance(spec, Mapping) else spec)
-        self.save_hyperparameters({"settings": self.settings.model_dump(), "spec": asdict(self.spec)})
+        self.save_hyperparameters({"settings": self.settings.model_dump(), "spec": self.spec.stored()})
         self.fall_share = 0.5  # of the windows drawn for training
         self.recipe: dict[str, Any] = {}  # the config that `build_model` was given
         self.trained_on: list[dict[str, Any]] = []  # the `origin` of each DataModule; empty for other data
@@ -191,7 +191,8 @@ class Network(Detector, LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         known = {"recipe": self.recipe, "trained_on": self.trained_on, "fall_share": self.fall_share}
-        checkpoint["falldl"] = {"format_version": FORMAT_VERSION, "threshold": float(self.threshold)} | known
+        version = format_version(self.spec, self.trigger)
+        checkpoint["falldl"] = {"format_version": version, "threshold": float(self.threshold)} | known
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         if stored := checkpoint.get("falldl"):

@@ -14,10 +14,15 @@ from falldl.models.networks.network import Classifier
 
 EPSILON = 1e-4
 REFERENCE_S = 1.0
+GYRO_SCALE = 0.5  # so that its channels share int8's range with those in g
 
 
 def dot(a: Tensor, b: Tensor) -> Tensor:
     return (a * b).sum(1, keepdim=True)
+
+
+def cross(a: Tensor, b: Tensor) -> Tensor:
+    return a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]]
 
 
 def direction(stretch: Tensor) -> Tensor:
@@ -66,6 +71,18 @@ class BodyFrame(nn.Module):
         return torch.cat([magnitude - 1, along_before, after @ windows, across, tilt, turn], 1)
 
 
+class TurningBodyFrame(BodyFrame):
+    """Adds a gyroscope's size, and its parts about both directions of gravity and about the axis of the turn."""
+
+    channels = 10
+
+    def forward(self, windows: Tensor) -> Tensor:
+        force, turn = windows[:, :3], GYRO_SCALE * windows[:, 3:]
+        before, after = direction(force[:, :, : self.reference]), direction(force[:, :, -self.reference :])
+        parts = [dot(turn, axis) for axis in (before, after, cross(before, after))]
+        return torch.cat([super().forward(force), torch.sqrt(dot(turn, turn) + EPSILON), *parts], 1)
+
+
 class PortableNet(nn.Sequential):
     def __init__(self, length: int, front: BodyFrame, widths: list[int], kernel: int, dropout: float) -> None:
         super().__init__(front)
@@ -94,6 +111,7 @@ class Portable(Classifier):
         s, spec = self.settings, self.spec
         if spec.channels != "xyz":
             raise FalldlError("The portable network needs three axes. Set data.channels: xyz.")
-        front = BodyFrame(max(1, min(round(REFERENCE_S * spec.rate_hz), spec.half // 2)))
+        reference = max(1, min(round(REFERENCE_S * spec.rate_hz), spec.shape[1] // 4))
+        front = (TurningBodyFrame if spec.has_gyro else BodyFrame)(reference)
         widths = [s.width, s.width * 4 // 3, s.width * 2, s.width * 8 // 3]
         return PortableNet(spec.shape[1], front, widths, s.kernel, s.dropout)

@@ -128,7 +128,10 @@ def examine(detector: Detector, path: Path) -> Result:
         key = digest([detector.model, detector.threshold])
         if key not in MODELS:
             MODELS[key] = detector.load()
-        overview, file = Overview(MODELS[key].spec), SensorFile(path, detector.hints)
+        overview, file = (
+            Overview(MODELS[key].spec),
+            SensorFile.for_model(path, detector.hints, MODELS[key].spec.has_gyro),
+        )
         detection = Detection(file, MODELS[key], overview)
         for _ in detection:
             pass

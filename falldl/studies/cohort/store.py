@@ -7,7 +7,7 @@ from typing import Any
 
 from falldl.common.errors import FalldlError
 from falldl.common.files import digest, read_json, to_json, write_text
-from falldl.files.companions import siblings_of
+from falldl.files.companions import gyro_names, siblings_of
 
 Result = dict[str, Any]
 
@@ -25,8 +25,8 @@ class Store:
             leftover.unlink()
 
     def key(self, file: Path) -> str:
-        """Gravity may come from a file beside this one, so such files count too."""
-        sources = [file, *(file.with_name(name) for name in siblings_of(file.name))]
+        """Gravity or a gyroscope may come from a file beside this one, so such files count too."""
+        sources = [file, *(file.with_name(name) for name in siblings_of(file.name) + gyro_names(file.name))]
         stats = [source.stat() for source in sources if source.exists()]
         return digest([self.settings, [(stat.st_size, stat.st_mtime_ns) for stat in stats]])
 

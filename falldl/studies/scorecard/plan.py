@@ -16,7 +16,7 @@ from falldl.datasets.windows import person_name
 from falldl.runtime.model import alike_positions
 from falldl.studies.plan import Cell, Study, label, plan
 from falldl.training.config import Config, Data
-from falldl.training.splitting.sources import at_hand, native_rate
+from falldl.training.splitting.sources import at_hand, hashes_of, native_rate
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Fit:
 
     def key(self, data_hashes: Mapping[str, str]) -> str:
         names = (*self.config.data.dataset, *self.tests)
-        return digest([self.config.key(), self.tests, self.positions, [data_hashes[name] for name in names]])
+        return digest([self.config.key(), self.tests, self.positions, hashes_of(names, self.config, data_hashes)])
 
     def __str__(self) -> str:
         return f"{self.model} without {'+'.join(self.tests)}, seed {self.config.seed_everything}"

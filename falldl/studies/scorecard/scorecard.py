@@ -18,6 +18,7 @@ from falldl.studies.store import run_missing
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
 from falldl.training.fitting.assembly import Experiment
+from falldl.training.splitting.sources import data_hashes
 
 MANIFEST = "scorecard.json"
 CURVE_BUDGETS = (0.125, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96)
@@ -36,6 +37,7 @@ def scorecard(
     for reason in scope.skipped:
         warn(f"skipped {reason}")
     hashes = {name: dataset.content_hash for name, dataset in (scope.datasets | scope.training_only).items()}
+    hashes |= data_hashes(fit.config for fit in fits)
     with working_in(out, (MANIFEST,), OUTPUTS):
         paths, counts = run_missing(run_fits, fits, hashes, out / MANIFEST, workers)
         cards = [Card(model, seeds, scope, scope.budget) for model, seeds in gather(fits, paths, scope).items()]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from falldl.datasets.prepare import load_dataset
+from falldl.datasets.prepare import load_dataset, load_for
 from falldl.datasets.recording import Recording
 from falldl.metrics.events import alarm_indices, catching
 from falldl.runtime import events
@@ -91,15 +91,14 @@ def stream(model: Scorer, dataset: str, positions: tuple[str, ...]) -> Streamed:
     peaks: list[Any] = []
     falls: list[Any] = []
     highest = [-np.inf] * JUDGED_PEAKS  # a heap
-    for number, recording in enumerate(load_dataset(dataset).recordings(positions)):
+    for number, recording in enumerate(load_for(dataset, model.spec.has_gyro).recordings(positions)):
         signal = Aftermaths(model.spec)
         replay = events.replay(model, recording, signal.hear)
         recordings.append(
             (recording.position, replay.person, recording.name, replay.seconds / 3600, bool(replay.impacts))
         )
         falls += [(number, time_s, *kind) for time_s, kind in zip(replay.impacts, fall_kinds(recording))]
-        for time_s, score in replay.peaks:
-            ordinary = replay.is_ordinary(time_s)
+        for (time_s, score), ordinary in zip(replay.peaks, replay.is_ordinary(replay.columns[0])):
             may_alarm = not ordinary or heapq.heappushpop(highest, score) < score
             after = judge(model.spec, time_s, signal.pieces) if may_alarm else "unknown"
             peaks.append((number, time_s, score, ordinary, after))

@@ -19,7 +19,7 @@ from falldl.studies.study.result import StudyResult
 from falldl.studies.workers import Workers
 from falldl.training.config import Recipe, load_recipe
 from falldl.training.splitting.registry import SHARING_PEOPLE
-from falldl.training.splitting.sources import at_hand, dataset_names, usual_rate
+from falldl.training.splitting.sources import at_hand, data_hashes, dataset_names, usual_rate
 
 MANIFEST = "study.json"
 MIN_TRIALS = 10  # of each class
@@ -100,7 +100,7 @@ def run_cells(
         warn(f"skipped {reason}")
     check_choices(cells)
     out = Path(folder).expanduser()
-    hashes = {dataset.name: dataset.content_hash for dataset in datasets}
+    hashes = {dataset.name: dataset.content_hash for dataset in datasets} | data_hashes(c.config for c in cells)
     with working_in(out, (MANIFEST,), OUTPUTS):
         paths, counts = run_missing(run_together, cells, hashes, out / MANIFEST, workers)
         stored = list(zip(cells, paths))

@@ -14,7 +14,7 @@ from falldl.studies.tuning.scoring import Figures, score_config
 from falldl.studies.tuning.section import Tune
 from falldl.studies.tuning.space import Space, changes_of, fixed_params, values_of
 from falldl.training.config import Config
-from falldl.training.splitting.sources import open_datasets
+from falldl.training.splitting.sources import data_hashes
 
 TIE_BREAK = 1e-5  # the weight of the loss: less than one window's worth of any score
 WITHIN_REACH = 0.02  # of the best score; a trial further behind is given up
@@ -100,7 +100,7 @@ def run_trial(job: tuple[Sweep, int]) -> None:
 
 def objectives(sweep: Sweep, trial: optuna.Trial) -> list[float]:
     config, tune = sweep.config_of(trial), sweep.tune
-    check_same_data({name: one.content_hash for name, one in open_datasets(config).items()}, sweep.data_hashes)
+    check_same_data(data_hashes([config]), sweep.data_hashes)
     costs = within_budget(trial, config, tune)
 
     def report(fold: int, figures: Figures) -> None:

@@ -5,28 +5,39 @@ import math
 import torch
 from torch import Tensor
 
+from falldl.signals.windows import WindowSpec
 from falldl.training.config import Augment
 
+GYRO_RANGE_PER_G = math.radians(125)  # sensors offer 250°/s with 2 g, and so on up to 2,000°/s with 16 g
 
-def augment(windows: Tensor, settings: Augment, rate_hz: float) -> Tensor:
-    """Change each window of an (n, channels, length) batch on its own. SMV windows are not rotated."""
-    count, channels, length = windows.shape
+
+def augment(windows: Tensor, settings: Augment, spec: WindowSpec) -> Tensor:
+    """Change each window of an (n, channels, length) batch on its own. SMV windows are not rotated.
+
+    A gyroscope turns with the accelerometer, and takes the errors that are given in g as rad/s.
+    """
+    (count, channels, length), rate_hz = windows.shape, spec.rate_hz
 
     def uniform(limit: float, *shape: int) -> Tensor:
         return (2 * torch.rand(count, *shape, device=windows.device) - 1) * limit
 
-    time = torch.arange(length, device=windows.device).expand(count, length) - length // 2
+    def at(signal: Tensor, offsets: Tensor) -> Tensor:
+        return read_at(signal, offsets, spec.before)
+
+    time = torch.arange(length, device=windows.device).expand(count, length) - spec.before
     if settings.warp or settings.shift_s:
-        windows = read_at(windows, time * (1 + uniform(settings.warp, 1)) + uniform(settings.shift_s * rate_hz, 1))
+        speed, shift = 1 + uniform(settings.warp, 1), uniform(settings.shift_s * rate_hz, 1)
+        windows = turning_faster(at(windows, time * speed + (shift if spec.after else -shift.abs())), speed)
     if settings.min_rate_hz and settings.min_rate_hz < rate_hz:
         step = 1 + uniform(1, 1).clamp(min=0) * (rate_hz / settings.min_rate_hz - 1)  # half keep their rate
-        windows = read_at(read_at(windows, time * step), time / step)
+        is_held = spec.resampler == "causal"
+        windows = at(windows, (time / step).floor() * step) if is_held else at(at(windows, time * step), time / step)
     if settings.cut_off:  # as when a recording starts just before the peak, or ends just after it
-        reach = (0.6 + uniform(0.4, 2)) * (length // 2)
+        reach = (0.6 + uniform(0.4, 2)) * windows.new_tensor([spec.before, spec.after])
         reach = torch.where(uniform(1, 2).abs() < settings.cut_off, reach, length).round()
-        windows = read_at(windows, time.clamp(-reach[:, :1], reach[:, 1:]))
-    if settings.rotate_deg and channels == 3:
-        windows = rotations(count, settings.rotate_deg, windows.device) @ windows
+        windows = at(windows, time.clamp(-reach[:, :1], reach[:, 1:]))
+    if settings.rotate_deg:
+        windows = rotated(windows, settings.rotate_deg)
     if settings.gain:
         windows = windows * (1 + uniform(settings.gain, channels, 1))
     if settings.offset_g:
@@ -36,14 +47,33 @@ def augment(windows: Tensor, settings: Augment, rate_hz: float) -> Tensor:
     if settings.clip_g:
         ranges = windows.new_tensor(settings.clip_g)
         limit = ranges[torch.randint(len(ranges), (count, 1, 1), device=windows.device)]
+        limit = turning_faster(limit.expand(count, channels, 1), GYRO_RANGE_PER_G)
         windows = windows.clamp(-limit, limit)
     return windows
 
 
-def read_at(windows: Tensor, offsets: Tensor) -> Tensor:
-    """Interpolate at (n, length) offsets from the centre. Past the ends the edge repeats."""
+def sensors_of(windows: Tensor) -> tuple[Tensor, ...]:
+    """Give the accelerometer's channels, and the gyroscope's if there is one. A sensor has one channel or three."""
+    return windows.chunk(2, 1) if windows.shape[1] % 2 == 0 else (windows,)
+
+
+def turning_faster(windows: Tensor, factor: Tensor | float) -> Tensor:
+    acceleration, *gyro = sensors_of(windows)
+    factor = factor[:, None] if isinstance(factor, Tensor) else factor
+    return torch.cat([acceleration, gyro[0] * factor], 1) if gyro else windows
+
+
+def rotated(windows: Tensor, max_deg: float) -> Tensor:
+    if windows.shape[1] % 3:
+        return windows
+    turn = rotations(len(windows), max_deg, windows.device)
+    return torch.cat([turn @ vectors for vectors in sensors_of(windows)], 1)
+
+
+def read_at(windows: Tensor, offsets: Tensor, origin: int | None = None) -> Tensor:
+    """Interpolate at (n, length) offsets from a sample, by default the middle one. Past the ends the edge repeats."""
     last = windows.shape[2] - 1
-    position = (offsets + last // 2).clamp(0, last)[:, None].expand_as(windows)
+    position = (offsets + (last // 2 if origin is None else origin)).clamp(0, last)[:, None].expand_as(windows)
     below = position.long()
     return torch.lerp(windows.gather(2, below), windows.gather(2, (below + 1).clamp(max=last)), position - below)
 

@@ -76,8 +76,8 @@ class DataModule(TrainingData):
         return windows, is_fall
 
     def varied(self, windows: Tensor, is_fall: Tensor) -> tuple[Tensor, Tensor]:
-        windows, is_fall = add_decoys(windows, is_fall, self.data.augment, self.train.spec.rate_hz)
-        return augment(windows, self.data.augment, self.train.spec.rate_hz), is_fall
+        windows, is_fall = add_decoys(windows, is_fall, self.data.augment, self.train.spec)
+        return augment(windows, self.data.augment, self.train.spec), is_fall
 
     def batch_norm_windows(self, model: Detector) -> tuple[Tensor, ...]:
         """Draw windows like an epoch's, for the statistics of batch normalisation. No later draw is changed by it."""

@@ -9,10 +9,11 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from falldl.training.batches.augment import read_at, rotations
+from falldl.signals.windows import WindowSpec
+from falldl.training.applying import DECOYS
+from falldl.training.batches.augment import read_at, rotations, sensors_of, turning_faster
 from falldl.training.config import Augment
 
-KINDS = ("soften", "reverse", "weaken", "handle", "splice", "upright", "jolt", "knock", "second_blow")
 CALM_G, HARD_G = 2.0, 3.0
 ACTIVE_G = 0.1  # the deviation of the SMV in the last third of a window
 LYING_COSINE = 0.5  # a turn of 60°; with less, two blows would pass for running or jumping
@@ -20,11 +21,25 @@ POSTURE_S = 0.8  # a mean over this long follows the posture, and not the impact
 SHAKING_S = 0.6  # what is faster than this is shaking
 
 
-def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: float) -> tuple[Tensor, Tensor]:
+def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, spec: WindowSpec) -> tuple[Tensor, Tensor]:
     """Replace some windows of a batch by made-up ones, and relabel the decoys among them."""
-    if not any(getattr(settings, kind) for kind in KINDS):
+    if not any(getattr(settings, kind) for kind in DECOYS):
         return windows, is_fall
-    windows, is_fall, magnitude = windows.clone(), is_fall.clone(), length(windows)[:, 0]
+    windows, is_fall = among_centred(centred(windows, spec), is_fall.clone(), settings, spec.rate_hz)
+    return uncentred(windows, spec), is_fall
+
+
+def centred(windows: Tensor, spec: WindowSpec) -> Tensor:
+    """Repeat the edge of the shorter side, so that the trigger lies in the middle of a copy."""
+    return torch.nn.functional.pad(windows, (spec.half - spec.before, spec.half - spec.after), "replicate")
+
+
+def uncentred(windows: Tensor, spec: WindowSpec) -> Tensor:
+    return windows[:, :, spec.half - spec.before : spec.half + spec.after + 1]
+
+
+def among_centred(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: float) -> tuple[Tensor, Tensor]:
+    magnitude = length(sensors_of(windows)[0])[:, 0]
     peak, falls = magnitude.amax(1), windows[is_fall]
 
     def replace(eligible: Tensor, share: float, make: Callable[[Tensor], Tensor], as_fall: bool = False) -> None:
@@ -34,7 +49,7 @@ def add_decoys(windows: Tensor, is_fall: Tensor, settings: Augment, rate_hz: flo
     calm = ~is_fall & (peak < CALM_G)
     active = ~is_fall & (magnitude[:, 2 * windows.shape[2] // 3 :].std(1, correction=0) > ACTIVE_G)
     replace(is_fall, settings.soften, softened)
-    replace(is_fall, settings.reverse, lambda chosen: chosen.flip(2))
+    replace(is_fall, settings.reverse, backwards)
     replace(is_fall & (peak > HARD_G), settings.weaken, weakened)
     if windows.shape[1] == 3:
         replace(calm, settings.handle, lambda chosen: handled(chosen, rate_hz))
@@ -99,14 +114,20 @@ def softened(falls: Tensor) -> Tensor:
     """Replay slowly and without the impact, which makes a fall into lying down."""
     speed, force = between(0.4, 0.75, falls), between(0.05, 0.3, falls)
     slow = torch.nn.functional.avg_pool1d(read_at(falls, offsets(falls) * speed), 5, 1, 2, count_include_pad=False)
-    return slow * length(slow) ** (force[:, None] - 1)
+    slow, *gyro = sensors_of(turning_faster(slow, speed))
+    return torch.cat([slow * length(slow) ** (force[:, None] - 1), *gyro], 1)
+
+
+def backwards(windows: Tensor) -> Tensor:
+    return turning_faster(windows.flip(2), -1 if windows.shape[1] > 3 else 1)
 
 
 def weakened(falls: Tensor) -> Tensor:
     """Keep a fall's pace and lower its peak to about 2 g, which at the wrist makes it a gesture."""
+    falls, *gyro = sensors_of(falls)
     magnitude = length(falls)
     force = between(1.4, 2.4, falls).log()[:, None] / magnitude.amax(2, keepdim=True).log()
-    return falls * magnitude ** (force - 1)
+    return torch.cat([falls * magnitude ** (force - 1), *gyro], 1)
 
 
 def handled(windows: Tensor, rate_hz: float) -> Tensor:

@@ -44,7 +44,7 @@ class RunFolder:
         self.identity = digest([recipe, folds.data_hashes, *([pretrained.digest] if pretrained else [])])
         self.resume = ckpt_path or (self.checkpoint if self.was_interrupted_in(path) else None)
         split_hash = experiment.fold.fingerprint()
-        self.origin = {"split_hash": split_hash, "data_hashes": folds.data_hashes, "window": asdict(folds.spec)}
+        self.origin = {"split_hash": split_hash, "data_hashes": folds.data_hashes, "window": folds.spec.stored()}
         self.ancestor = pretrained.ancestor if pretrained else Ancestor()
         if ckpt_path:
             self.ancestor = self.ancestor_in(ckpt_path, experiment.config.trainer.max_epochs)

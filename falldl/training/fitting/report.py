@@ -7,7 +7,7 @@ from falldl.common.recipes import to_yaml
 from falldl.datasets.windows import Windows
 from falldl.reports import plots
 from falldl.reports.page import Page, interval
-from falldl.training.fitting.results import everyday_line
+from falldl.training.fitting.results import everyday_line, stream_line
 from falldl.training.runs.run import Run
 from falldl.training.splitting.folds import Fold
 
@@ -26,6 +26,8 @@ def write_report(run: Run, fold: Fold) -> None:
         f"{detector.spec}; {detector.size():,} parameters; threshold {detector.threshold:.4g}. {sizes}.",
         run.metrics["caveats"],
     )
+    if run.metrics["stream"]:
+        page.section("As a stream", stream_line(run.metrics["stream"]))
     page.section("False alarms a day", everyday_line(run.metrics))
     name, windows = ("test", fold.test) if len(fold.test) else ("validation", fold.validation)
     if len(windows):
@@ -68,4 +70,7 @@ def add_results(page: Page, name: str, run: Run, windows: Windows) -> None:
         titles = [
             f"{'missed' if is_fall[i] else 'false alarm'}, score {score[i]:.3g}\n{n}" for i, n in zip(worst, names)
         ]
-        page.figure(plots.signals([(t, times, windows.x[i].T) for t, i in zip(titles, worst)]), "The worst mistakes")
+        page.figure(
+            plots.signals([(t, times, windows.spec.acceleration(windows.x)[i].T) for t, i in zip(titles, worst)]),
+            "The worst mistakes",
+        )

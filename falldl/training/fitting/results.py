@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from falldl import metrics
-from falldl.common.console import warn
+from falldl.common.console import show, warn
 from falldl.datasets.windows import Windows
 from falldl.graphs.tracing import macs_of
 from falldl.models.detector import Detector
+from falldl.runtime.events import event_scores, replay
 from falldl.runtime.everyday import Seen, everyday_rates, how_to_measure, in_words
 from falldl.runtime.model import Scorer, window_scores
 from falldl.runtime.provenance import Ancestor, Provenance
 from falldl.training.fitting.assembly import Experiment
 from falldl.training.runs.run import provenance_of
+from falldl.training.splitting.sources import recordings_of
 
 CHANCE = 0.6  # a mean of sensitivity and specificity that guessing can reach
 MOST_CHECKED = 2000
@@ -34,6 +36,7 @@ def evaluate_fit(
         warn(caveat)
     caveats = experiment.scratch_caveats + provenance.caveats + untrained
     results: dict[str, Any] = scores_beside_pretrained(experiment, detector, provenance) | {
+        "stream": streamed(detector, experiment.fold.test),
         "threshold": detector.threshold,
         "parameters": detector.size(),
         "macs": macs_of(detector),
@@ -59,6 +62,12 @@ def scores_beside_pretrained(experiment: Experiment, detector: Detector, provena
         "measure_everyday_with": None if own["everyday"] else how_to_measure(positions, seen),
         "start": {"name": start.ancestor.name} | earlier[0] if start and earlier else None,
     }
+
+
+def streamed(detector: Detector, test: Windows) -> dict[str, Any] | None:
+    """Where a trigger shows a model many windows of each trial, only a stream tells how good it is."""
+    replays = [] if detector.trigger.kind == "peak" else [replay(detector, one) for one in recordings_of(test)]
+    return event_scores(detector, replays, detector.threshold) if replays else None
 
 
 def part_scores(model: Scorer, windows: Windows) -> metrics.Scores | None:
@@ -97,3 +106,13 @@ def everyday_line(results: Mapping[str, Any]) -> str:
     start = results["start"]
     beside = f"; {start['name']} raises {in_words(start['everyday'])}" if start else ""
     return f"Everyday life: {in_words(rate)} in {rate['hours']:.1f} h of {', '.join(rate['datasets'])}{beside}."
+
+
+def stream_line(found: Mapping[str, Any]) -> str:
+    lead = found.get("lead")
+    caught = (
+        f"{show(lead['in_time'])} of the falls are flagged 150 ms or more ahead"
+        if lead
+        else f"sensitivity is {show(found['sensitivity'])}"
+    )
+    return f"As a stream, on the test people: {caught}, and specificity is {show(found['specificity'])}."

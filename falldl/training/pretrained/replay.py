@@ -19,8 +19,8 @@ from falldl.metrics import has_both_classes
 from falldl.models.detector import SCORING_BATCH
 from falldl.models.networks.network import Classifier
 from falldl.models.registry import build
-from falldl.training.batches.augment import augment, read_at, rotations
-from falldl.training.batches.decoys import SHAKING_S, between, offsets, posture
+from falldl.training.batches.augment import augment, read_at, rotated, turning_faster
+from falldl.training.batches.decoys import SHAKING_S, backwards, between, centred, offsets, posture, uncentred
 from falldl.training.batches.sampling import hard_chances
 from falldl.training.config import Config, Data
 from falldl.training.pretrained.generator import WindowGenerator
@@ -125,8 +125,9 @@ class Replay:
 
     @cached_property
     def sources(self) -> list[Callable[[int], Tensor]]:
-        own = torch.from_numpy(self.own.x)
-        found: list[Callable[[int], Tensor]] = [lambda count: made_up(own, count, self.own.spec.rate_hz)]
+        spec = self.own.spec
+        own = centred(torch.from_numpy(self.own.x), spec)
+        found: list[Callable[[int], Tensor]] = [lambda count: uncentred(made_up(own, count, spec.rate_hz), spec)]
         if self.generator:
             found.append(self.generator.non_falls.draw)
         if len(self.everyday):
@@ -135,7 +136,7 @@ class Replay:
         return found
 
     def varied(self, windows: Tensor) -> Tensor:
-        return augment(windows, self.data.augment, self.own.spec.rate_hz)
+        return augment(windows, self.data.augment, self.own.spec)
 
 
 def logits_of(network: Classifier, windows: Tensor) -> Tensor:
@@ -147,14 +148,11 @@ def logits_of(network: Classifier, windows: Tensor) -> Tensor:
 
 def made_up(windows: Tensor, count: int, rate_hz: float) -> Tensor:
     """Join the start of one window to the end of another, shake it as a third does, and change its pace."""
-    first, second, third = (turned(windows[torch.randint(len(windows), (count,))]) for _ in range(3))
-    second = torch.where(torch.rand(count, 1, 1) < 0.3, first.flip(2), second)
+    first, second, third = (rotated(windows[torch.randint(len(windows), (count,))], 180) for _ in range(3))
+    second = torch.where(torch.rand(count, 1, 1) < 0.3, backwards(first), second)
     fade = torch.sigmoid((offsets(first) / rate_hz - between(-0.7, 0.7, first)) / between(0.08, 0.4, first))
     joined = torch.lerp(first, second, fade[:, None])
     shaken = torch.lerp(posture(joined, rate_hz, SHAKING_S), joined, between(0.3, 1.8, joined)[:, None])
     shaken += (third - posture(third, rate_hz, SHAKING_S)) * between(0, 1, third)[:, None]
-    return read_at(shaken, offsets(shaken) * between(-0.5, 0.5, shaken).exp())
-
-
-def turned(windows: Tensor) -> Tensor:
-    return rotations(len(windows), 180, windows.device) @ windows if windows.shape[1] == 3 else windows
+    speed = between(-0.5, 0.5, shaken).exp()
+    return turning_faster(read_at(shaken, offsets(shaken) * speed), speed)

@@ -3,7 +3,7 @@
 import zipfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +26,7 @@ from falldl.models.stored import StoredNetwork
 from falldl.runtime.everyday import candidates_per_hour
 from falldl.runtime.model import ExportedModel, alike_positions, plot_predictions
 from falldl.runtime.provenance import Ancestor, Provenance, united
+from falldl.signals.trigger import format_version
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Config, load_recipe
 from falldl.training.splitting.folds import Fold, Folds
@@ -34,7 +35,7 @@ from falldl.training.splitting.registry import KNOWING_THE_WEARER, SHARING_PEOPL
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 MANIFEST = "run.json"  # written last: a folder that has it is whole
 GRAPH = "network.onnx"  # of a network whose code is the user's own
 UNFINISHED = "unfinished.json"
@@ -96,6 +97,7 @@ class Run:
         fitted_on = self.provenance.data_hashes
         as_fitted = {
             "data.rate_hz": self.detector.spec.rate_hz,
+            "data.sensors": list(self.detector.spec.sensors),
             "data.position": self.provenance.positions,
             "data.support": [name for name in self.config.data.support if name in fitted_on],
         }
@@ -171,8 +173,12 @@ def write_model(run: Run, fold: Fold) -> None:
     trials = {part: list(dict.fromkeys(getattr(fold, part).info.trial)) for part in PARTS}
     write_json(run.path / "split.json", trials)
     write_json(run.path / "metrics.json", run.metrics)
-    model = {"window": asdict(run.detector.spec), "threshold": run.detector.threshold}
-    write_json(run.path / MANIFEST, {"format_version": FORMAT_VERSION} | model | {"provenance": dict(run.provenance)})
+    spec = run.detector.spec
+    model = {"window": spec.stored(), "threshold": run.detector.threshold}
+    write_json(
+        run.path / MANIFEST,
+        {"format_version": format_version(spec, run.detector.trigger)} | model | {"provenance": dict(run.provenance)},
+    )
 
 
 def read_run(path: str | Path) -> Run:

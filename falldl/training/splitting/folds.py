@@ -14,14 +14,16 @@ from falldl.common.files import digest, to_json
 from falldl.datasets.cache import Dataset, choose_positions
 from falldl.datasets.cues import cue_caveats, with_even_padding
 from falldl.datasets.kinds import is_activity_alone
+from falldl.datasets.prepare import load_dataset
 from falldl.datasets.simulator import SIMULATED
-from falldl.datasets.windows import Extras, Windows, join
+from falldl.datasets.windows import ONE_WINDOW, Extras, Windows, join
 from falldl.runtime.model import alike_positions
 from falldl.signals.features.sets import largest_turn
 from falldl.signals.windows import WindowSpec, smv
+from falldl.training.applying import check_keys_apply
 from falldl.training.config import Config
 from falldl.training.splitting.registry import KNOWING_THE_WEARER, SHARING_PEOPLE, SPLITS, UNTESTED
-from falldl.training.splitting.sources import cached_windows, native_rate, open_datasets
+from falldl.training.splitting.sources import cached_windows, choose_sensors, data_hashes, native_rate, usable_datasets
 from falldl.training.splitting.splits import Split, no_test
 
 LEAKS = {
@@ -57,7 +59,8 @@ class Folds:
 
     def __init__(self, config: Config) -> None:
         self.config, data = config, config.data
-        self.protocol, self.datasets = SPLITS[data.split], open_datasets(config)
+        self.protocol, sensors = SPLITS[data.split], choose_sensors(data)
+        self.datasets = usable_datasets(config, "gyro" in sensors)
         sources, targets = ([self.datasets[name] for name in names] for names in (data.dataset, data.test_dataset))
         if shared := set(data.dataset) & set(data.test_dataset):
             raise FalldlError(f"{shared.pop()} is in both data.dataset and data.test_dataset. Keep it in one.")
@@ -67,9 +70,12 @@ class Folds:
         tested = targets or [source for source in sources if set(asked) & set(source.positions)] or sources
         self.test_positions = choose_positions(asked, tested)
         rate = data.rate_hz or native_rate(sources, self.positions)
-        self.spec = WindowSpec(data.half_width_s, rate, data.channels, data.resampler)
-        if not self.spec.half:
+        self.spec = WindowSpec(
+            data.half_width_s, rate, data.channels, data.resampler, sensors, data.before_s, data.after_s
+        )
+        if not self.spec.before:
             raise FalldlError(f"A window of {self.spec} is one sample. Raise data.half_width_s or data.rate_hz.")
+        check_keys_apply(config, self.spec)
         read = self.positions if targets else list(dict.fromkeys(self.positions + self.test_positions))
         parts = [self.cut(source, read, data.trigger_negatives) for source in sources]
         parts += [self.cut(target, self.test_positions, 0) for target in targets]
@@ -130,9 +136,9 @@ class Folds:
             trials = set(windows.info.trial[train])
             train = np.flatnonzero([trial in trials for trial in windows.info.trial])
         if data.min_std_g:
-            train = train[smv(windows.x[train], 1).std(1) >= data.min_std_g]
+            train = train[smv(self.spec.acceleration(windows.x[train]), 1).std(1) >= data.min_std_g]
         if data.min_turn_deg and self.spec.channels == "xyz":
-            turned = np.degrees(largest_turn(windows.x[train], self.spec.rate_hz)) >= data.min_turn_deg
+            turned = np.degrees(largest_turn(windows.x[train, :3], self.spec.rate_hz)) >= data.min_turn_deg
             train = train[turned | ~windows.is_fall[train]]
         training = windows[train]
         if data.even_padding:
@@ -159,9 +165,9 @@ class Folds:
         held_out = set(sorted(set(info.person[named]) - set(seen_before))[1::2])
         return fold.training_on([person not in held_out for person in info.person])
 
-    @property
+    @cached_property
     def data_hashes(self) -> dict[str, str]:
-        return {name: dataset.content_hash for name, dataset in self.datasets.items()}
+        return data_hashes([self.config])
 
     def origin(self, fold: Fold) -> dict[str, Any]:
         """Say, in plain values, whom a fold trains on and how to cut it again."""
@@ -175,6 +181,12 @@ class Folds:
         found = [LEAKS[leak] for leak in data.leaks]
         if "simulated" in self.datasets:
             found.append(SIMULATED)
+        for name in data.dataset + data.test_dataset if self.spec.has_gyro else ():
+            worn = (entry for entry in load_dataset(name).index if entry["position"] in self.positions)
+            if lacking := sum(not entry["has_gyro"] for entry in worn):
+                found.append(f"{lacking} recordings of {name} have no gyroscope, and are left out")
+        if self.config.trigger.kind != "peak":
+            found.append(ONE_WINDOW)
         tested = np.isin(info.dataset, data.test_dataset or data.dataset) & np.isin(info.position, self.test_positions)
         if data.test_dataset:
             if shared := set(info.person[np.isin(info.dataset, data.dataset)]) & set(info.person[tested]):

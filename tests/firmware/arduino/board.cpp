@@ -18,7 +18,8 @@ SerialPort Serial;
 TwoWire Wire;
 
 static std::map<std::string, double> setting = {
-    {"identity", 0x68}, {"speed", 1}, {"first_ms", 0}, {"unplugged_s", 1e9}, {"plugged_s", 1e9}, {"give_up_s", 5}};
+    {"identity", 0x68}, {"speed", 1}, {"first_ms", 0}, {"unplugged_s", 1e9}, {"plugged_s", 1e9}, {"give_up_s", 5},
+    {"motion_step_g", 0.032}};
 static Chip chip;
 static uint64_t now_us, asleep_us, timer_us;
 static double started_us = -1, next_sample_us, period_us;
@@ -46,7 +47,7 @@ void pass_microseconds(uint64_t count)
     now_us += count;
     if (!is_plugged()) chip.reset();
     if (started_us < 0 && now_us > 1e6 * setting["give_up_s"]) finish();
-    for (float g[3]; started_us >= 0 && next_sample_us <= now_us; next_sample_us += period_us) {
+    for (float g[6]; started_us >= 0 && next_sample_us <= now_us; next_sample_us += period_us) {
         if (fread(g, sizeof g, 1, stdin) != 1) finish();
         if (chip.measures()) chip.measure(g);
     }
@@ -107,6 +108,6 @@ int main(int count, char **arguments)
         const std::string word = arguments[index];
         setting.at(word.substr(0, word.find('='))) = atof(word.c_str() + word.find('=') + 1);
     }
-    chip.identity = uint8_t(setting["identity"]);
+    chip.identity = uint8_t(setting["identity"]), chip.motion_step_g = setting["motion_step_g"];
     for (setup();;) loop();
 }

@@ -1,4 +1,4 @@
-// An MPU6050's accelerometer, from its register map. It leaves out noise, the gyroscope and the low-pass filter's shape.
+// An MPU6050, from its register map. It leaves out noise and the low-pass filter's shape.
 #pragma once
 
 #include <math.h>
@@ -8,13 +8,14 @@
 #include <deque>
 
 struct Chip {
-    enum { SMPLRT_DIV = 25, CONFIG = 26, ACCEL_CONFIG = 28, MOT_THR = 31, FIFO_EN = 35, INT_PIN_CFG = 55 };
+    enum { SMPLRT_DIV = 25, CONFIG = 26, GYRO_CONFIG = 27, ACCEL_CONFIG = 28, ACCEL_CONFIG_2 = 29, MOT_THR = 31, FIFO_EN = 35, INT_PIN_CFG = 55 };
     enum { INT_ENABLE = 56, INT_STATUS = 58, ACCEL_XOUT_H = 59, USER_CTRL = 106, PWR_MGMT_1 = 107, PWR_MGMT_2 = 108 };
     enum { FIFO_COUNT_H = 114, FIFO_COUNT_L = 115, FIFO_R_W = 116, WHO_AM_I = 117 };
-    enum { FIFO_BYTES = 1024, MOT_INT = 0x40, FIFO_OFLOW_INT = 0x10 };
+    enum { MOT_INT = 0x40, FIFO_OFLOW_INT = 0x10 };
 
     uint8_t registers[128], pointer = 0, identity = 0x68, last_popped = 0;
     std::deque<uint8_t> fifo;
+    double motion_step_g = 0.032;
     double slow[3] = {0, 0, 0};  // what the high-pass filter takes away
 
     Chip() { reset(); }
@@ -50,10 +51,17 @@ struct Chip {
             const uint16_t count = uint16_t(int16_t(fmin(fmax(rint(g[axis] * counts_per_g), -32768), 32767)));
             registers[ACCEL_XOUT_H + 2 * axis] = count >> 8, registers[ACCEL_XOUT_H + 2 * axis + 1] = count & 0xFF;
             slow[axis] += (high_pass ? share : 1) * (g[axis] - slow[axis]);
-            if (fabs(g[axis] - slow[axis]) > 0.002 * registers[MOT_THR]) registers[INT_STATUS] |= registers[INT_ENABLE] & MOT_INT;
+            if (fabs(g[axis] - slow[axis]) > motion_step_g * registers[MOT_THR]) registers[INT_STATUS] |= registers[INT_ENABLE] & MOT_INT;
         }
         if (fills_fifo()) fifo.insert(fifo.end(), registers + ACCEL_XOUT_H, registers + ACCEL_XOUT_H + 6);
-        for (; fifo.size() > FIFO_BYTES; fifo.pop_front()) registers[INT_STATUS] |= FIFO_OFLOW_INT;
+        for (int axis = 0; axis < 3 && fills_fifo(); ++axis) {
+            const double per_radian = 131.2 / (1 << (registers[GYRO_CONFIG] >> 3 & 3)) * 180 / M_PI;
+            const bool is_on = !(registers[PWR_MGMT_2] & 4 >> axis);
+            const uint16_t count = uint16_t(int16_t(fmin(fmax(rint(is_on * g[3 + axis] * per_radian), -32768), 32767)));
+            if (registers[FIFO_EN] & 0x40 >> axis) fifo.push_back(count >> 8), fifo.push_back(count & 0xFF);
+        }
+        const size_t capacity = identity == 0x68 || registers[ACCEL_CONFIG_2] & 0x40 ? 1024 : 512;
+        for (; fifo.size() > capacity; fifo.pop_front()) registers[INT_STATUS] |= FIFO_OFLOW_INT;
     }
 
     void write(uint8_t value)

@@ -24,12 +24,13 @@ static void tell_verdicts(void)
 EXPORT("init") void web_init(void) { falldl_init(&stream); }
 
 /* As in falldl_poll, the model sees what a resampler has filled a gap with, and the aftermath does not. */
-EXPORT("push") void web_push(float x, float y, float z, bool filled)
+EXPORT("push") void web_push(float x, float y, float z, IF_GYRO(float gx, float gy, float gz,) bool filled)
 {
     falldl_alarm alarm;
     filled &= stream.waiting >= 0;
+    IF_GYRO(if (filled) stream.turn[0] = gx, stream.turn[1] = gy, stream.turn[2] = gz;)
     if (filled && stream.watching) follow(&stream, x, y, z, true);
-    if (filled ? advance(&stream, x, y, z, &alarm) : falldl_push(&stream, x, y, z, &alarm)) tell(&alarm);
+    if (filled ? advance(&stream, x, y, z, &alarm) : falldl_push(&stream, x, y, z, IF_GYRO(gx, gy, gz,) &alarm)) tell(&alarm);
     tell_verdicts();
 }
 
@@ -43,6 +44,8 @@ EXPORT("flush") void web_flush(void)
 EXPORT("signal") int web_signal(void) { return falldl_status(&stream).signal; }
 EXPORT("restingG") float web_resting_g(void) { return falldl_status(&stream).resting_g; }
 EXPORT("rateHz") float web_rate_hz(void) { return FALLDL_RATE_HZ; }
+EXPORT("axes") int web_axes(void) { return FALLDL_AXES; }
+EXPORT("isCausal") bool web_is_causal(void) { return IS_CAUSAL; }
 EXPORT("threshold") float web_threshold(void) { return threshold; }
 EXPORT("setThreshold") void web_set_threshold(float value) { threshold = value; }
 

@@ -1,6 +1,6 @@
 /** A fall. */
 export interface Alarm {
-  /** Of its peak, in seconds from the first sample. */
+  /** Of its trigger, in seconds from the first sample. */
   time: number;
   score: number;
 }
@@ -32,8 +32,9 @@ export interface Status {
 
 export interface Detector {
   readonly threshold: number;
-  /** Takes one sample in g, with gravity, stamped in seconds on any clock. Returns the new alarms. */
-  push(seconds: number, x: number, y: number, z: number): Alarm[];
+  readonly needsGyro: boolean;
+  /** Takes one sample in g, with gravity, and a gyroscope's in rad/s, stamped in seconds on any clock. Returns the new alarms. */
+  push(seconds: number, x: number, y: number, z: number, gx?: number, gy?: number, gz?: number): Alarm[];
   /** Ends the signal and judges its last peaks. Later samples start afresh, on the same clock. */
   flush(): Alarm[];
   /** Collects each verdict once: 17 s after its alarm was raised, or after `flush`. */

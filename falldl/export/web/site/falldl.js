@@ -6,7 +6,7 @@
 const AFTERS = ["down", "moving", "off_body", "unknown"]; // both in the order of the C's enums
 const SIGNALS = ["ok", "starting", "lost", "wrong_units"];
 const MAX_SAMPLE_G = 1000;
-const LOST = [0, 0, 0];
+const LOST = [0, 0, 0, 0, 0, 0];
 const MAX_BRIDGE_S = 0.5; // a shorter hole is interpolated
 const RESTART_S = 10; // after a longer gap the signal is a new recording
 const LONGEST_FILL_S = 60; // by then every alarm has had its verdict
@@ -17,6 +17,7 @@ const MEMORY = 100; // steps in a running mean
 const ON_BEAT = 0.15; // of a grid's period; samples that bear no relation to it miss its ticks by 0.25
 
 let compiled;
+const sizeOf = (values) => values.reduce((sum, value) => sum + Math.abs(value), 0);
 
 export async function createDetector({ threshold } = {}) {
   if (threshold !== undefined && !Number.isFinite(threshold)) {
@@ -39,10 +40,12 @@ export async function createDetector({ threshold } = {}) {
 
   return {
     threshold: c.threshold(),
-    push(seconds, x, y, z) {
+    needsGyro: c.axes() > 3,
+    push(seconds, x, y, z, ...turn) {
       if (!Number.isFinite(seconds)) throw new TypeError(`The time ${seconds} is not a number. Give seconds.`);
-      const sample = [Number(x ?? NaN), Number(y ?? NaN), Number(z ?? NaN)];
-      size = Math.abs(sample[0]) + Math.abs(sample[1]) + Math.abs(sample[2]);
+      if (3 + turn.length < c.axes()) throw new TypeError("This model needs a gyroscope. Add its x, y and z, in rad/s.");
+      const sample = [x, y, z, ...turn].slice(0, c.axes()).map((value) => Number(value ?? NaN));
+      size = sizeOf(sample.slice(3)) < MAX_SAMPLE_G ? sizeOf(sample.slice(0, 3)) : NaN;
       const usable = size > 0 && size < MAX_SAMPLE_G;
       if (!usable) lostSamples++;
       clock.add(seconds, usable ? sample : LOST);
@@ -175,12 +178,13 @@ class Grid {
     Object.assign(this, { rateHz, feed, flush });
   }
 
-  /** Feeds the ticks up to a point, read off the line from another. */
-  draw(from, to) {
+  /** Feeds the ticks up to a point, read off the line from another. For a causal model, that one is held. */
+  draw(from, to, isCausal) {
     const [a, b] = [from.sample, to.sample];
     for (; this.tick / this.rateHz <= to.time + 1e-6; this.tick++) {
       const share = Math.min((this.tick / this.rateHz - from.time) / (to.time - from.time || 1), 1);
-      this.feed(a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share, a[2] + (b[2] - a[2]) * share);
+      const weight = isCausal ? Math.round(share - 0.499) : share;
+      this.feed(...a.map((value, axis) => value + (b[axis] - value) * weight));
     }
   }
 
@@ -213,7 +217,7 @@ class Feeder {
     if (!this.last) this.begin(seconds);
     const point = { time: seconds - this.start, sample };
     for (const grid of this.grids) {
-      grid.draw(this.inGap ? point : (this.last ?? point), point);
+      grid.draw(this.inGap ? point : (this.last ?? point), point, this.c.isCausal());
       grid.compare(point.time);
     }
     Object.assign(this, { last: point, inGap: false, fittest: this.choose(rateHz) });
