@@ -15,7 +15,7 @@ data:
   mine: 0.6
   epoch_windows: 38400
   batch_size: 128
-  augment: {gain: 0.1, offset_g: 0.05, noise_g: 0.03, warp: 0.3, min_rate_hz: 20, clip_g: [4, 8, 16]}
+  augment: {lever_m: 0.18, gain: 0.1, offset_g: 0.05, noise_g: 0.03, warp: 0.3, min_rate_hz: 20, clip_g: [4, 8, 16]}
 trigger:
   kind: free_fall
   open_s: 0.2

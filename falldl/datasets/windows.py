@@ -102,7 +102,7 @@ def cut_windows(
             is_fall, known = located.trial.activity.is_fall, partial(info_row, recording, located.trial, number)
             for centres, label, extra in ((own, is_fall, False), (others, False, True), (falls, True, True)):
                 if len(centres):
-                    found.add(located.context, centres, known(label, extra), extra)
+                    found.add(located.context, centres, known(label, extra), is_spare=extra and not label)
     return found.windows()
 
 
@@ -145,7 +145,7 @@ def evenly(indices: np.ndarray, most: int | None) -> np.ndarray:
 
 
 class Collector:
-    """Gathers windows. Whenever the extra ones outgrow their memory, half of them are let go."""
+    """Gathers windows. Whenever the extra non-falls outgrow their memory, half of them are let go."""
 
     def __init__(self, spec: WindowSpec) -> None:
         self.spec, self.window_bytes = spec, 4 * spec.shape[0] * spec.shape[1] + INFO.itemsize
@@ -153,15 +153,15 @@ class Collector:
         self.trials = self.extras = 0
         self.kept_share, self.rng = 1.0, np.random.default_rng(0)
 
-    def add(self, samples: np.ndarray, centres: np.ndarray, known: tuple[Any, ...], extra: bool) -> None:
+    def add(self, samples: np.ndarray, centres: np.ndarray, known: tuple[Any, ...], is_spare: bool) -> None:
         for start in range(0, len(centres), CUT_AT_ONCE):
             chosen = centres[start : start + CUT_AT_ONCE]
-            chosen = chosen[self.rng.random(len(chosen)) < self.kept_share] if extra else chosen
+            chosen = chosen[self.rng.random(len(chosen)) < self.kept_share] if is_spare else chosen
             rows = np.array([(*known, 0, 0)], INFO).repeat(len(chosen))
             rows["padded_before"] = (self.spec.before - chosen).clip(0)
             rows["padded_after"] = (self.spec.after - (len(samples) - 1 - chosen)).clip(0)
             self.blocks.append((self.spec.cut(samples, chosen), rows))
-            self.trials, self.extras = self.trials + (not extra), self.extras + extra * len(chosen)
+            self.trials, self.extras = self.trials + (not is_spare) * len(chosen), self.extras + is_spare * len(chosen)
             while self.extras * self.window_bytes > MAX_EXTRA_BYTES:
                 self.thin()
         if self.trials * self.window_bytes > MAX_WINDOW_BYTES:
@@ -170,7 +170,7 @@ class Collector:
     def thin(self) -> None:
         self.kept_share /= 2
         for index, (x, rows) in enumerate(self.blocks):
-            kept = ~rows["extra"] | (self.rng.random(len(rows)) < 0.5)
+            kept = ~rows["extra"] | rows["is_fall"] | (self.rng.random(len(rows)) < 0.5)
             self.blocks[index] = (x[kept], rows[kept])
             self.extras -= int((~kept).sum())
 

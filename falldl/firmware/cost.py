@@ -38,16 +38,10 @@ UNKNOWN = CandidateRate(None, None)
 
 
 def knock(model: ExportedModel, rate_hz: float) -> np.ndarray:
-    """Make whole batches of rest that hold one peak, or a short free fall."""
-    trigger, width = model.trigger, max(3, round(6 * rate_hz / model.spec.rate_hz)) | 1
+    """Make whole batches of rest that hold one peak."""
+    width = max(3, round(6 * rate_hz / model.spec.rate_hz)) | 1
     pulse = np.pad(np.hanning(width), (0, -width % BATCH))
-    height = 2 * trigger.peak_g if trigger.kind == "peak" else 0.7 * trigger.free_fall_g - 1
-    return (REST_G[: model.spec.axes] * (1 + height * pulse[:, None])).astype(np.float32)
-
-
-def candidates_in(model: ExportedModel, knocked: np.ndarray, rate_hz: float) -> int:
-    scanner = Scanner(model.spec, model.trigger, rate_hz)
-    return len(scanner.push(np.pad(knocked, [(round(rate_hz),) * 2, (0, 0)], "edge")) + scanner.flush())
+    return (REST_G[: model.spec.axes] * (1 + 2 * model.trigger.peak_g * pulse[:, None])).astype(np.float32)
 
 
 def alarms_in(model: ExportedModel, samples: np.ndarray, rate_hz: float) -> list[int]:
@@ -116,12 +110,9 @@ class Cost:
         entry = "sensor_" if self.sensor_hz else ""
         idle = self.found[f"{entry}idle"][0] / self.idle_samples
         samples = self.idle_samples + len(self.arrays[f"{entry}knock"])
-        if self.model.trigger.kind == "periodic":  # whose candidates come at rest too
-            return idle, 0
-        count = candidates_in(
-            self.model, knock(self.model, rate_hz := self.sensor_hz or self.model.spec.rate_hz), rate_hz
-        )
-        return idle, round((self.found[f"{entry}knock"][0] - idle * samples) / max(count, 1))
+        in_a_step = round(self.found["worst_push"][0] - self.found["idle"][0] / self.idle_samples)
+        added = {"peak": round(self.found[f"{entry}knock"][0] - idle * samples), "free_fall": in_a_step}
+        return idle, added.get(self.model.trigger.kind, 0)  # periodic ones are a part of rest
 
     def passed(self) -> bool:
         """Whether the board passed the self-test, and raised the alarms that Python raises."""

@@ -167,5 +167,5 @@ def lead_against_triggers(result: Mapping[str, Any]) -> Figure:
             panel.plot(24 * rates[used], values[used], "o", color=ALERT, label="threshold" * (colour == INK))
         panel.set_xscale("symlog", linthresh=10)
         panel.set(xlabel="false triggers a day", ylabel=label, xlim=(-0.5, None), ylim=(0, None))
-    panels[0].legend(frameon=False, loc="lower right")
+    panels[0].legend(frameon=False, loc="center left")
     return figure

@@ -23,6 +23,7 @@ Recipe = str | Path | Mapping[str, Any]
 
 class Augment(Section):
     rotate_deg: float = Field(0, ge=0, le=180)
+    lever_m: float = Field(0, ge=0, le=1)
     gain: Fraction = 0
     offset_g: float = Field(0, ge=0)
     clip_g: list[Annotated[float, Field(gt=0)]] = []

@@ -87,11 +87,12 @@ def require(target):
 
 
 @cache
-def untrained(name, half_width_s, rate_hz, channels="xyz", resampler="lowpass", **settings):
+def untrained(name, half_width_s, rate_hz, channels="xyz", resampler="lowpass", window=(), trigger=None, **settings):
     """A network with random weights, in int8. Its threshold is its median score."""
     torch.manual_seed(0)
-    spec = falldl.WindowSpec(half_width_s, rate_hz, channels, resampler)
+    spec = falldl.WindowSpec(half_width_s, rate_hz, channels, resampler, **dict(window))
     detector, windows = build({"name": name, **settings}, spec), simulated_windows(spec, subjects=1)
+    detector.trigger = trigger or detector.trigger
     for module in detector.modules():
         module.momentum = 1.0  # so that one pass shows the batch norms the signal's scale
     detector.train()(torch.from_numpy(windows))

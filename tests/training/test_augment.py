@@ -4,6 +4,7 @@ import torch
 
 import falldl
 from falldl.signals.features.sets import final_turn
+from falldl.signals.windows import WindowSpec
 from falldl.training.batches.augment import augment, rotations
 from falldl.training.batches.decoys import add_decoys
 from falldl.training.config import Augment, load_config
@@ -12,12 +13,13 @@ from falldl.training.splitting.folds import Folds
 from tests.helpers import FAST, small_recordings
 
 WINDOWS = torch.randn(64, 3, 51, generator=torch.Generator().manual_seed(0))
+SPEC = WindowSpec(1, 25)
 RAMP = torch.arange(-25.0, 26).expand(2000, 3, 51)  # each sample holds its offset from the centre
 
 
 def changed(windows, **settings):
     torch.manual_seed(0)
-    return augment(windows, Augment(**settings), 25)
+    return augment(windows, Augment(**settings), SPEC)
 
 
 def assert_spans(values, low, high):
@@ -67,7 +69,7 @@ def test_a_rotation_keeps_every_length_and_turns_by_up_to_its_angle():
 
 
 def test_nothing_changes_by_default():
-    assert torch.equal(augment(WINDOWS, Augment(), 25), WINDOWS)
+    assert torch.equal(augment(WINDOWS, Augment(), SPEC), WINDOWS)
 
 
 def test_rotations_are_proper_bounded_and_at_180_uniform():
@@ -80,7 +82,7 @@ def test_rotations_are_proper_bounded_and_at_180_uniform():
 
 def test_softened_falls_become_gentle_non_falls():
     is_fall = torch.arange(64) < 32
-    windows, labels = add_decoys(3 * WINDOWS, is_fall, Augment(soften=0.5), 25)
+    windows, labels = add_decoys(3 * WINDOWS, is_fall, Augment(soften=0.5), SPEC)
     softened = is_fall & ~labels
     assert 0 < softened.sum() < 32 and windows[softened].norm(dim=1).max() < 2
     assert torch.equal(windows[~softened], 3 * WINDOWS[~softened])
@@ -88,11 +90,11 @@ def test_softened_falls_become_gentle_non_falls():
 
 def test_only_falls_are_reversed_and_only_calm_adls_handled():
     is_fall, calm = torch.arange(64) < 32, WINDOWS / 10
-    windows, labels = add_decoys(calm, is_fall, Augment(reverse=0.5), 25)
+    windows, labels = add_decoys(calm, is_fall, Augment(reverse=0.5), SPEC)
     assert torch.equal(windows, torch.where((is_fall & ~labels)[:, None, None], calm.flip(2), calm))
-    windows, labels = add_decoys(calm, is_fall, Augment(handle=0.5), 25)
+    windows, labels = add_decoys(calm, is_fall, Augment(handle=0.5), SPEC)
     assert torch.equal(labels, is_fall) and torch.equal(windows[:32], calm[:32]) and not torch.equal(windows, calm)
-    assert torch.equal(add_decoys(9 * WINDOWS, is_fall, Augment(handle=0.5), 25)[0], 9 * WINDOWS)
+    assert torch.equal(add_decoys(9 * WINDOWS, is_fall, Augment(handle=0.5), SPEC)[0], 9 * WINDOWS)
 
 
 def test_balancing_evens_the_classes_and_lifts_the_smaller_dataset():
@@ -130,7 +132,7 @@ def simulated(*names):
 def test_a_jolt_adds_an_impact_to_activity_that_goes_on_and_to_nothing_else():
     torch.manual_seed(0)
     before, is_fall = simulated("walk", "sit", "fall_forward")
-    after, labels = add_decoys(before, is_fall, Augment(jolt=0.99), 25)
+    after, labels = add_decoys(before, is_fall, Augment(jolt=0.99), WindowSpec(2.5, 25))
     changed = (after != before).any(2).any(1)
     assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[is_fall].any()
     assert after[changed].norm(dim=1).amax(1).min() > 2 > before[changed].norm(dim=1).max()
@@ -140,7 +142,7 @@ def test_a_jolt_adds_an_impact_to_activity_that_goes_on_and_to_nothing_else():
 def test_a_fall_kept_upright_is_as_hard_and_turns_less():
     torch.manual_seed(0)
     before, is_fall = simulated("walk", "fall_forward")
-    after, labels = add_decoys(before, is_fall, Augment(upright=0.99), 25)
+    after, labels = add_decoys(before, is_fall, Augment(upright=0.99), WindowSpec(2.5, 25))
     changed = (after != before).any(2).any(1)
     assert torch.equal(labels, is_fall) and changed.any() and is_fall[changed].all()
     assert torch.allclose(after.norm(dim=1), before.norm(dim=1), atol=1e-4)
@@ -150,7 +152,7 @@ def test_a_fall_kept_upright_is_as_hard_and_turns_less():
 def test_weakened_falls_become_gestures_of_about_two_g():
     torch.manual_seed(0)
     before, is_fall = simulated("jump", "fall_forward")
-    after, labels = add_decoys(before, is_fall, Augment(weaken=0.9), 25)
+    after, labels = add_decoys(before, is_fall, Augment(weaken=0.9), WindowSpec(2.5, 25))
     weakened = is_fall & ~labels
     assert (
         weakened.any() and after[weakened].norm(dim=1).max() < 2.41 and torch.equal(after[~weakened], before[~weakened])
@@ -160,7 +162,7 @@ def test_weakened_falls_become_gestures_of_about_two_g():
 def test_a_knock_is_one_short_blow_without_a_turn():
     torch.manual_seed(0)
     before, is_fall = simulated("walk", "fall_forward")
-    after, labels = add_decoys(before, is_fall, Augment(knock=0.99), 25)
+    after, labels = add_decoys(before, is_fall, Augment(knock=0.99), WindowSpec(2.5, 25))
     changed = (after != before).any(2).any(1)
     assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[is_fall].any()
     strength = after[changed].norm(dim=1)
@@ -170,7 +172,7 @@ def test_a_knock_is_one_short_blow_without_a_turn():
 def test_a_second_blow_takes_the_centre_and_the_fall_stays_a_fall():
     torch.manual_seed(0)
     before, is_fall = simulated("walk", "fall_forward")
-    after, labels = add_decoys(before, is_fall, Augment(second_blow=0.99), 25)
+    after, labels = add_decoys(before, is_fall, Augment(second_blow=0.99), WindowSpec(2.5, 25))
     changed = (after != before).any(2).any(1)
     assert torch.equal(labels, is_fall) and changed.sum() >= 10 and not changed[~is_fall].any()
     strength, own_peak = after[changed].norm(dim=1), before[changed].norm(dim=1).amax(1)

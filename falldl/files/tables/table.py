@@ -52,6 +52,7 @@ class Table(Reading):
         first_axis = min(max(self.candidates, key=lambda triple: triple.sensor).columns) if axes else None
         self.gyros = choices.gyro_candidates(layout, hints)
         self.beside: Follower | None = None  # a gyroscope in a file of its own
+        self.last_turn = np.empty((0, 3))
         self.turns = [column for triple in self.gyros for column in triple]
         self.timeline = timeline = Timeline(item, layout, hints, first_axis, axes + self.tags + self.turns)
         spoken_for = axes + self.tags + self.turns + timeline.text + (timeline.numeric if layout.header else [])
@@ -171,7 +172,7 @@ class Table(Reading):
             refuse_change_of_units(samples, self.timeline.usual_hz)
         times, labels = self.timeline.read(columns), {column: columns[column] for column in self.carried}
         if self.gyro:
-            samples = np.hstack([samples, without_blanks(stack(columns, self.gyro), times, self.timeline.usual_hz)])
+            samples = np.hstack([samples, self.without_blanks(stack(columns, self.gyro), times)])
         if times is not None:
             self.mixture.check_times(columns, times)
             if (own := own_rows(samples)) is not None:
@@ -182,6 +183,15 @@ class Table(Reading):
         if labels:
             self.carried_cells.append([labels[column] for column in self.carried])
         return samples, times
+
+    def without_blanks(self, gyro: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+        """A gyroscope may be slower than the accelerometer, or have rows of its own."""
+        times = np.arange(len(gyro)) / self.timeline.usual_hz if times is None else times
+        filled = np.isfinite(gyro).all(1)
+        known = np.vstack([self.last_turn, gyro[filled]])
+        known_times = np.r_[[times[0] - 1e-3] * len(self.last_turn), times[filled]]
+        self.last_turn = known[-1:]
+        return gyro.astype(np.float32) if filled.all() else nearby(times, known_times, known)
 
     def start(self) -> datetime | None:
         return self.timeline.start()
@@ -201,15 +211,6 @@ def own_rows(samples: np.ndarray) -> np.ndarray | None:
     """Mark the rows with a sample, if those without one are other sensors' rows and not losses."""
     empty = np.isnan(samples[:, 0])
     return ~empty if np.count_nonzero(empty[1:] != empty[:-1]) > 0.2 * len(empty) else None
-
-
-def without_blanks(gyro: np.ndarray, times: np.ndarray | None, rate_hz: float) -> np.ndarray:
-    """A gyroscope may be slower than the accelerometer, or have rows of its own."""
-    filled = np.isfinite(gyro).all(1)
-    if filled.all():
-        return gyro.astype(np.float32)
-    times = np.arange(len(gyro)) / rate_hz if times is None else times
-    return nearby(times, times[filled], gyro[filled])
 
 
 def filled_in(times: np.ndarray, samples: np.ndarray, unset_s: float) -> np.ndarray:

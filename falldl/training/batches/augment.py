@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from falldl.signals.units import STANDARD_GRAVITY
 from falldl.signals.windows import WindowSpec
 from falldl.training.config import Augment
 
@@ -25,6 +26,8 @@ def augment(windows: Tensor, settings: Augment, spec: WindowSpec) -> Tensor:
         return read_at(signal, offsets, spec.before)
 
     time = torch.arange(length, device=windows.device).expand(count, length) - spec.before
+    if settings.lever_m and channels == 6:
+        windows = worn_elsewhere(windows, uniform(settings.lever_m, 3, 1), rate_hz)
     if settings.warp or settings.shift_s:
         speed, shift = 1 + uniform(settings.warp, 1), uniform(settings.shift_s * rate_hz, 1)
         windows = turning_faster(at(windows, time * speed + (shift if spec.after else -shift.abs())), speed)
@@ -61,6 +64,15 @@ def turning_faster(windows: Tensor, factor: Tensor | float) -> Tensor:
     acceleration, *gyro = sensors_of(windows)
     factor = factor[:, None] if isinstance(factor, Tensor) else factor
     return torch.cat([acceleration, gyro[0] * factor], 1) if gyro else windows
+
+
+def worn_elsewhere(windows: Tensor, lever_m: Tensor, rate_hz: float) -> Tensor:
+    """Give what the sensor would feel at another place on a rigid body, such as the back in place of the buckle."""
+    force, turn = sensors_of(windows)
+    smooth, lever_m = torch.nn.functional.avg_pool1d(turn, 3, 1, 1, count_include_pad=False), lever_m.expand_as(turn)
+    tangential = torch.cross(torch.diff(smooth, prepend=smooth[:, :, :1]) * rate_hz, lever_m, 1)
+    centripetal = torch.cross(turn, torch.cross(turn, lever_m, 1), 1)
+    return torch.cat([force + (tangential + centripetal) / STANDARD_GRAVITY, turn], 1)
 
 
 def rotated(windows: Tensor, max_deg: float) -> Tensor:

@@ -11,7 +11,7 @@ from falldl.common.console import note
 from falldl.common.errors import FalldlError
 from falldl.models.networks.network import Network
 from falldl.models.registry import MODELS
-from falldl.runtime.provenance import Provenance
+from falldl.runtime.provenance import Provenance, united
 from falldl.training.config import Config, Recipe, load_config
 from falldl.training.fitting.assembly import Experiment, fit_detector
 from falldl.training.fitting.folder import RunFolder
@@ -87,7 +87,11 @@ def announce(experiment: Experiment) -> None:
         real = f" and the recordings of {', '.join(folds.support)}" if folds.support else "; no everyday set is at hand"
         note(f"Starting from {pretrained.name}, and rehearsing made-up windows{real}.")
     elif config.data.support:
-        note(f"Supported by {', '.join(folds.support)}." if folds.support else "No supporting dataset is at hand.")
+        lacking = f"No supporting dataset{' with a gyroscope' * folds.spec.has_gyro} is at hand."
+        note(f"Supported by {', '.join(folds.support)}." if folds.support else lacking)
+    worn = united(*(folds.datasets[name].positions for name in config.data.dataset))
+    if unused := [at for at in worn if at not in folds.positions + folds.test_positions and not config.data.position]:
+        note(f"Using the {folds.positions[0]}, and leaving out the {', '.join(unused)}. --data.position chooses.")
     if experiment.why_from_scratch:
         note(f"Training from scratch, since {experiment.why_from_scratch}.")
     if config.trainer.limit_test_batches is not None:
