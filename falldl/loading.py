@@ -13,6 +13,20 @@ if TYPE_CHECKING:
     from falldl.training.runs.run import Run
 
 Model: TypeAlias = "str | Path | Network | Run"
+# The models whose scores are distances or margins. The registry would import torch.
+UNBOUNDED = (
+    "autoencoder",
+    "gmm",
+    "parzen",
+    "oc_knn",
+    "oc_svm",
+    "nearest",
+    "lof",
+    "vote",
+    "svm",
+    "three_stage",
+    "abbate",
+)
 
 
 def load_run(model: Model) -> "Run":
@@ -31,5 +45,16 @@ def at_threshold(model: Any, threshold: float | None) -> Scorer:
     if threshold is not None and math.isnan(threshold):
         raise FalldlError("The threshold is not a number. Give one such as 0.5.")
     scorer = copy.copy(model) if hasattr(model, "score") else load_model(model)
+    if threshold is not None and not 0 <= threshold <= 1 and is_probability(scorer):
+        raise FalldlError(f"This model scores from 0 to 1, so {threshold:g} is no threshold. Give one such as 0.5.")
     scorer.threshold = scorer.threshold if threshold is None else threshold
     return scorer
+
+
+def is_probability(scorer: Any) -> bool:
+    graph = getattr(scorer, "graph", scorer)  # of a run without its code
+    return (
+        graph.provenance.model not in UNBOUNDED
+        if isinstance(graph, ExportedModel)
+        else getattr(scorer, "is_probability", False)
+    )

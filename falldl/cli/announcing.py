@@ -1,5 +1,6 @@
 """Telling of alarms and their verdicts as they come: in words, or with `--jsonl` as an object a line."""
 
+import os
 import sys
 from argparse import Namespace
 from typing import Any
@@ -17,6 +18,14 @@ def announce(args: Namespace, raised: list[Event], judged: list[Event]) -> None:
         raised = judged = confirmed(judged)
     for line in (as_objects if args.jsonl else as_words)(raised, judged):
         print(line, file=sys.stderr if args.json else args.stdout, flush=True)
+
+
+def announce_while_heard(args: Namespace, events: list[Event]) -> None:
+    """A cohort's files and report are finished even if the reader of these lines has left."""
+    try:
+        announce(args, events, events)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), args.stdout.fileno())
 
 
 def as_words(raised: list[Event], judged: list[Event]) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from falldl.cli import options
-from falldl.cli.announcing import alarm_line, announce
+from falldl.cli.announcing import alarm_line, announce, announce_while_heard
 from falldl.cli.chosen_model import add_model, model_name
 from falldl.common.console import note
 from falldl.common.console import show as printable
@@ -64,7 +64,7 @@ def run(args: Namespace) -> dict[str, Any]:
     from falldl.studies.cohort.run import Detector, run_cohort
 
     detector = Detector(model_name(args), args.threshold, options.table_hints(args))
-    tell = (lambda events: announce(args, events, events)) if args.jsonl else None
+    tell = partial(announce_while_heard, args) if args.jsonl else None
     return run_cohort(paths, args.out and args.out.expanduser(), detector, args.jobs, args.confirm, tell)
 
 

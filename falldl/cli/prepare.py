@@ -35,6 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument("--label-column", metavar="COLUMN", help="labels each row; by name or by number from 1")
     group.add_argument("--trial-seconds", type=float, metavar="S", help="cut longer stretches into trials")
     group.add_argument("--events", metavar="TABLE", help="columns: file, and time or start and end; optionally label")
+    group.add_argument(
+        "--within", type=float, metavar="SECONDS", help="--events is a diary of subject and time, off by up to so much"
+    )
     group.add_argument("--position", help="where the sensor was worn (default: waist)")
     options.add_table(parser)
 
@@ -105,6 +108,7 @@ def show(result: dict[str, Any]) -> None:
 
 def show_labels(summary: dict[str, Any]) -> None:
     labels, unmatched = summary["labels"], summary["unmatched"]
+    print_table(summary.get("diary", []))
     print_table(labels[: 2 * LISTED])
     if labels[2 * LISTED :]:
         print(f"{len(labels)} labels in all; --json lists every one")

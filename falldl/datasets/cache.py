@@ -129,6 +129,7 @@ def choose_positions(wanted: Sequence[str], datasets: Sequence[Dataset]) -> list
 def index_entry(recording: Recording) -> dict[str, Any]:
     entry = {name: getattr(recording, name) for name in DESCRIPTION}
     entry |= {"rate_hz": float(recording.rate_hz), "rows": len(recording.samples)}
+    entry |= {"unsure": recording.unsure} if recording.unsure else {}
     return entry | {"activity": vars(recording.activity), "segments": list(map(asdict, recording.segments))}
 
 
@@ -136,7 +137,7 @@ def restore(entry: dict[str, Any], samples: np.ndarray, gyro: np.ndarray | None,
     segments = tuple(Segment(s["start"], s["stop"], Activity(**s["activity"])) for s in entry["segments"])
     known: dict[str, Any] = {name: entry[name] for name in DESCRIPTION}
     known |= {"activity": Activity(**entry["activity"]), "segments": segments, "dataset": dataset}
-    return Recording(samples, **known, gyro=gyro)
+    return Recording(samples, **known, gyro=gyro, unsure=tuple(map(tuple, entry.get("unsure", ()))))
 
 
 class CarefulFile:

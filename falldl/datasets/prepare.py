@@ -36,6 +36,7 @@ def prepare(
     trial_seconds: float | None = None,
     events: str | Path | None = None,
     position: str | None = None,
+    within: float | None = None,
     **table_options: Any,
 ) -> Dataset:
     """Build the cache of a dataset, unless it is up to date.
@@ -52,9 +53,10 @@ def prepare(
         trial_seconds: Cut longer stretches into trials of this length.
         events: A table with the columns file, and time or start and end; optionally label.
         position: Where the sensor was worn; by default the waist.
+        within: Makes `events` a diary of subjects and wall-clock times, which may be off by so many seconds.
         **table_options: For your own files, the command line's reading flags, such as `rate=50`.
     """
-    labelling = Labelling(falls, near_falls, pattern, label_column, trial_seconds, events, position)
+    labelling = Labelling(falls, near_falls, pattern, label_column, trial_seconds, events, position, within)
     return build(name, source, force, labelling, table_options, warn_of)
 
 
@@ -73,7 +75,7 @@ def build(
             f"{name} has a reader of its own, so --{flags[0].replace('_', '-')} does not apply. "
             "Leave it out, or give your own recordings another name."
         )
-    path = cache_path(name)
+    path, is_anew = cache_path(name), source is not None
     if source is None or isinstance(source, str | Path):
         source = locate(name, source)
     elif name in READERS:
@@ -89,7 +91,10 @@ def build(
             return open_cache(path)
         if (cached := readable_cache(name)) and cached.origin.get("source") == str(source):
             earlier = cached.origin.get("hints", {}), cached.origin.get("labelling", {})
-            hints = hints or earlier[0]
+            # A command that names the files and their labels says it all, so that a wrong flag does not outlive it.
+            if earlier[0] and not hints and not (is_anew and (labelling.names_falls or not earlier[1])):
+                hints = earlier[0]
+                note(f"As last time: {' '.join(f'--{key} {value}' for key, value in hints.items()).replace('_', '-')}")
             labelling = labelling if labelling.names_falls else Labelling(**earlier[1] | labelling.given)
             is_current = cached.gyro_hash is not None and not is_stale(cached)
             if not force and (hints, labelling.given) == earlier and is_current:
@@ -143,7 +148,7 @@ def load_dataset(name: str) -> Dataset:
         warn(str(error))
     source = locate(name, None)
     note(f"Preparing {name}" + ("" if name == "simulated" else f" from {source}"))
-    dataset = prepare(name, source)
+    dataset = prepare(name)
     if dataset.log.skipped:
         warn(f"{len(dataset.log.skipped)} skipped in {name}; `falldl prepare {name}` lists them.")
     return dataset
@@ -233,7 +238,8 @@ def is_stale(dataset: Dataset) -> bool:
     version = READERS[dataset.name].version if dataset.name in READERS else None
     if dataset.name == "simulated":
         return origin.get("reader_version") != version
-    needed = [origin.get("source"), origin.get("labelling", {}).get("events") or origin.get("source")]
+    events = origin.get("labelling", {}).get("events")
+    needed = [origin.get("source"), *([events] if events in origin.get("watched", ()) else [])]
     if not all(file and Path(file).exists() for file in needed):
         return False
     watched, measure = [*map(Path, origin["watched"])], fingerprint if dataset.name in READERS else own_fingerprint

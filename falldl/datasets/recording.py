@@ -69,6 +69,7 @@ class Recording:
         up_axis: The axis that reads +1 g upright, such as `-y`.
         segments: The trials of a continuous recording.
         gyro: The rates of turn about the same axes, (n, 3) in rad/s; None without a gyroscope.
+        unsure: Spans of seconds in which a diary's fall may lie. Outside a segment, they neither train nor test.
     """
 
     samples: np.ndarray = field(repr=False)
@@ -83,6 +84,7 @@ class Recording:
     up_axis: str | None = None
     segments: tuple[Segment, ...] = ()
     gyro: np.ndarray | None = field(default=None, repr=False)
+    unsure: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", np.ascontiguousarray(self.samples, np.float32))

@@ -1,5 +1,6 @@
 """Labelled windows: one for each trial, and on request the trigger's other candidates."""
 
+from bisect import bisect, bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -188,10 +189,10 @@ def locate_trials(recording: Recording, samples: np.ndarray, spec: WindowSpec, t
         return start, min(max(round(segment.stop * scale), start + 1), len(samples))
 
     falls = [span_of(segment) for segment in recording.segments if segment.activity.is_fall]
+    begins, ends = sorted([len(samples), *(begin for begin, _ in falls)]), sorted([0, *(end for _, end in falls)])
     for trial in recording.trials:
         start, stop = span_of(trial)
-        first = max((end for _, end in falls if end <= start), default=0)
-        last = min((begin for begin, _ in falls if begin >= stop), default=len(samples))
+        first, last = ends[bisect(ends, start) - 1], begins[bisect_left(begins, stop)]
         labelled = recording.impact_in(trial)
         if is_preimpact:
             impact = impact_of(recording, trial, magnitude, is_preimpact) * spec.rate_hz

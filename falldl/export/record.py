@@ -6,12 +6,13 @@ from typing import Any
 from falldl.common.console import warn
 from falldl.common.files import read_json, working_in, write_bytes, write_json
 from falldl.export.reexport import is_same_model
-from falldl.firmware.sources import PROJECT_FILES, SIGNATURE
+from falldl.firmware.sources import KERNELS, PROJECT_FILES, SIGNATURE
 from falldl.runtime.provenance import Provenance
 
 MANIFEST, UNFINISHED = "export.json", ".exporting"
 FILE_NAMES = {"fp32": "model.onnx", "int8": "model.int8.onnx"}
 LITERT_FILE = "model.tflite"
+COMPILED = ("c/*.h", "web/*.wasm")  # each holds a threshold
 CHECKED = ("c", "tflite", "web")  # against ONNX Runtime
 
 
@@ -57,8 +58,11 @@ def write_folder(folder: Path, files: dict[str, bytes], result: dict[str, Any]) 
         else:
             for name in {*present, *[LITERT_FILE] * ("tflite" in earlier)} - files.keys():
                 (folder / name).unlink(missing_ok=True)
-            if kept := [name for name in earlier.get("bytes", {}) if "/" in name and name not in files]:
-                warn(f"{folder / kept[0]} is of an earlier model, and was left as it is")
+            earlier["stale"] = [path.relative_to(folder).as_posix() for kind in COMPILED for path in folder.glob(kind)]
+        result["stale"] = [name for name in earlier.get("stale", []) if name not in files and name != f"c/{KERNELS}"]
+        result["stale"] = [name for name in result["stale"] if (folder / name).exists()]
+        for name in result["stale"]:
+            warn(f"{folder / name} is of an earlier model or threshold, and was left as it is. Export it again.")
         result |= {"passed": outcome(result), "bytes": {name: len(content) for name, content in files.items()}}
         write_json(folder / MANIFEST, result)
         (folder / UNFINISHED).unlink()

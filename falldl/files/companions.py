@@ -1,10 +1,10 @@
 """Exports of one file for each sensor: which of them to read, and adding gravity or a gyroscope from another."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +31,8 @@ NAMES = (
 )
 OTHER_NAME = NAMES.index(None)
 ACCELEROMETER = re.compile(
-    r"(?<![a-z])(total ?acceleration|linear accel\w+|accelerometer|acceleration|accel|acc|raw data)(?![a-z])", re.I
+    r"(?<![a-z])(total ?acceleration|linear accel\w+|accel(erometer[a-z]*|eration)?|acc|raw data)(?![a-z])",
+    re.I,
 )
 
 
@@ -52,10 +53,10 @@ def companions_among(files: list[Path]) -> set[Path]:
 
 
 def siblings_of(name: str) -> list[str]:
-    """Name the files that would hold, beside Sensor Logger's linear acceleration, the total and the gravity."""
+    """Name the files that would hold, beside Sensor Logger's linear acceleration, the total, gravity and the raw."""
     others = [
         re.sub("(?i)linear accel(erometer|eration)|accelerometer", other, name)
-        for other in ("TotalAcceleration", "Gravity")
+        for other in ("TotalAcceleration", "Gravity", "AccelerometerUncalibrated")
     ]
     return others if name not in others else []
 
@@ -93,18 +94,26 @@ def open_table(item: Item, hints: Hints) -> Reading:
     try:
         return with_gyro_beside(Table(item, hints))
     except NoGravity:
-        total, gravity = map(item.sibling, siblings_of(item.name) or ["", ""])
-        try:
-            if total:
-                table = with_gyro_beside(Table(total, hints))
-                table.form = f"{total.name} beside it, {table.form}"
-                return table
-        except FalldlError:  # the app leaves an empty file for a sensor that the phone lacks
-            if not gravity:
-                raise
-        if gravity:
-            return WithGravity(item, gravity, hints)
-        raise
+        total, gravity, raw = map(item.sibling, siblings_of(item.name) or ["", "", ""])
+        ways: list[Callable[[], Reading]] = [partial(in_its_place, total, hints)] if total else []
+        ways += [partial(WithGravity, item, gravity, hints)] if gravity else []
+        # The raw one is in g on an iPhone, and in m/s² on Android.
+        ways += [partial(in_its_place, raw, replace(hints, units=u)) for u in (hints.units, "g", "m/s2") if raw]
+        if not ways:
+            raise
+        errors = []
+        for way in ways:
+            try:
+                return way()
+            except FalldlError as error:  # the app leaves an empty file for a sensor that the phone lacks
+                errors.append(error)
+        raise errors[bool(total and gravity)] from None
+
+
+def in_its_place(item: Item, hints: Hints) -> Reading:
+    table = with_gyro_beside(Table(item, hints))
+    table.form = f"{item.name} beside it, {table.form}"
+    return table
 
 
 class WithGravity(Reading):

@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from falldl.common.errors import FalldlError, first_line
+from falldl.files.companions import WithGravity
 from falldl.files.gyro import Gyro
 from falldl.files.hints import Hints
 from falldl.files.item import READ_ERRORS, Item
 from falldl.files.opening import open_item
 from falldl.files.reading import Chunk
+from falldl.files.tables.table import Table
 from falldl.signals.clock.repair import ClockRepair
 from falldl.signals.grid import usable
 
@@ -89,6 +91,11 @@ class SensorFile:
             has_samples = has_samples or bool(usable(chunk[0]).any())
             self.rate_hz = self.clock.rate_hz if self.clock else self.rate_hz
             yield chunk
+
+    @property
+    def table(self) -> Table | None:
+        reading = self.reading.linear if isinstance(self.reading, WithGravity) else self.reading
+        return reading if isinstance(reading, Table) else None
 
     @property
     def inferred(self) -> str:

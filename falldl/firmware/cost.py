@@ -18,7 +18,7 @@ from falldl.firmware.sensor import BATCH, COUNTS_PER_G, scales, to_counts
 from falldl.firmware.sources import check_windows, generate, render
 from falldl.firmware.targets import TARGETS
 from falldl.runtime.model import ExportedModel
-from falldl.runtime.stream import Scanner, Stream
+from falldl.runtime.stream import Stream
 from falldl.signals.resample import resample
 
 CYCLES_PER_INSTRUCTION = 1.5

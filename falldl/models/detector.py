@@ -66,6 +66,7 @@ class Detector(nn.Module):
 
     search_space: ClassVar[SearchSpace] = {}
     one_class: ClassVar[bool] = False
+    is_probability: ClassVar[bool] = False  # whether its scores run from 0 to 1
     not_exportable: ClassVar[str | None] = None  # the reason, for a model that has no ONNX form
 
     def __init_subclass__(cls, **options: Any) -> None:

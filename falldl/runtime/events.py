@@ -54,9 +54,13 @@ class Replay:
         """The candidates' times, and their scores."""
         return np.fromiter(chain.from_iterable(self.peaks), float).reshape(-1, 2).T
 
+    @cached_property
+    def span_edges(self) -> np.ndarray:
+        return np.sort(np.reshape(self.fall_spans, (-1, 2)).T)
+
     def is_ordinary(self, time_s: Any) -> Any:
-        inside = [(start <= time_s) & (time_s <= stop) for start, stop in self.fall_spans]
-        return ~np.any([np.zeros(np.shape(time_s), bool), *inside], 0)
+        starts, stops = self.span_edges
+        return np.searchsorted(starts, time_s, "right") == np.searchsorted(stops, time_s, "left")
 
     def alarms(self, model: Scorer, threshold: float) -> list[Alarm]:
         times, scores = self.columns
@@ -88,7 +92,7 @@ def replay_each(models: Sequence[Scorer], recording: Recording, listener: Listen
     falls, ordinary = [trial for trial in recording.trials if trial.activity.is_fall], usable(rows)
     magnitude = magnitude_of(recording.samples) if falls else ordinary
     impacts = [impact_of(recording, fall, magnitude, trigger.is_preimpact(spec)) for fall in falls]
-    spans = [span_of(recording, fall) for fall in falls]
+    spans = [*(span_of(recording, fall) for fall in falls), *recording.unsure]
     for first_s, last_s in spans:
         ordinary[max(0, round(first_s * rate)) : round(last_s * rate)] = False
     latency = spec.after / spec.rate_hz + RESAMPLERS[spec.resampler](rate, spec.rate_hz).delay / rate
@@ -135,7 +139,7 @@ def cases_in(one: Replay, alarms: list[Alarm]) -> list[Case]:
         delay_s = one.returned_s(alarms[hit]) - impact if hit >= 0 else None
         score = one.highest_score(impact + one.reach[0], impact + one.reach[1])
         cases.append(Case(True, score, delay_s is not None, delay_s))
-    return cases or [Case(False, one.highest_score(), bool(alarms))]
+    return cases or [Case(False, one.highest_score(), any(one.is_ordinary(alarm.time_s) for alarm in alarms))]
 
 
 def event_scores(model: Scorer, replays: list[Replay], threshold: float) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def unseen_pieces(dataset: Dataset, positions: Sequence[str], seen: Seen) -> Ite
     least_s = 0 if kind_of(dataset) == "everyday" else LEAST_S
     for entry in () if seen.has_a_copy_of(dataset) else dataset.index:
         seconds = entry["rows"] / entry["rate_hz"]
-        has_fall = any(trial["activity"]["is_fall"] for trial in (entry, *entry["segments"]))
+        has_fall = any(trial["activity"]["is_fall"] for trial in (entry, *entry["segments"])) or "unsure" in entry
         if entry["position"] in positions and seconds >= least_s and not has_fall and not seen.has(dataset, entry):
             edges = np.linspace(0, entry["rows"], math.ceil(seconds / PIECE_S) + 1).astype(int).tolist()
             for start, stop in pairwise(edges):

@@ -29,7 +29,7 @@ BUILTINS = {"builtin": ("waist", "chest", "neck", "thigh", "pocket"), "builtin-w
 INPUT, OUTPUT = "window", "score"
 SCORING_BATCH = 128
 MAX_MODEL_BYTES = 1 << 30
-LITERT_MARK = b"TFL3"
+LITERT_MARK, EXTERNAL_MARK = b"TFL3", b"\n\x08location\x12"
 
 
 @cache
@@ -80,7 +80,20 @@ def read_model(name: str | Path) -> bytes:
         raise FalldlError(f"There is no model {name}. Give a run folder, an .onnx file, builtin or builtin-wrist.")
     if path.stat().st_size > MAX_MODEL_BYTES:
         raise FalldlError(f"{name} is larger than a model may be ({MAX_MODEL_BYTES >> 30} GiB). Check the path.")
-    return path.read_bytes()
+    content = path.read_bytes()
+    return with_external_weights(path) if EXTERNAL_MARK in content else content
+
+
+def with_external_weights(path: Path) -> bytes:
+    import onnx
+
+    try:
+        return onnx.load(path).SerializeToString()
+    except Exception as error:  # onnx and protobuf share no other base
+        raise FalldlError(
+            f"{path} keeps its weights in an external file, which cannot be read ({first_line(error)}). "
+            "Put that file beside it."
+        ) from error
 
 
 class Scorer(Protocol):

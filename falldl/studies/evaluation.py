@@ -183,7 +183,7 @@ def stream_scores(model: Scorer, tested: TestSet) -> tuple[dict[str, Any], Table
         raise FalldlError("No recording lies wholly in the test split, so there is no stream. Add --dataset NAME.")
     if any(kind_of(load_dataset(name)) == "snippets" for name in tested.datasets):
         tested.caveats.append("these recordings were cut around peaks, so false alarms per hour are overstated")
-    fall_seconds = [stop - start for one in replays for start, stop in one.fall_spans]
+    fall_seconds = [stop - start for one in replays for start, stop in one.fall_spans[: len(one.impacts)]]
     if unlabelled := sum(seconds > LONG_TRIAL_S for seconds in fall_seconds):
         tested.caveats.append(
             f"{unlabelled} fall trials last over {LONG_TRIAL_S} s without a labelled impact, "

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 from falldl.common.console import track
 from falldl.common.errors import FalldlError
+from falldl.common.outputs import outputs_among
 from falldl.datasets.cache import data_root
 from falldl.datasets.reader import Log
 from falldl.datasets.source import TAR_SUFFIXES, Source, fingerprint
@@ -19,7 +20,6 @@ from falldl.files.companions import companions_among
 from falldl.files.folders import CLUTTER, entries_under
 from falldl.files.item import Item
 
-MARKER, FINISHED, OUTPUTS = "detect.json", "finished", ("events.csv", "files.csv", "report.html")  # of a cohort
 MAX_FILES = 100_000
 # Notes, code, pictures and models. Any other file is tried, so that a format that is not read gets its reason.
 NEVER_RECORDINGS = re.compile(
@@ -38,15 +38,14 @@ class Contents:
 
     @classmethod
     def of(cls, source: Path) -> "Contents":
-        """Leave out falldl's own caches and runs, which may lie in the same folder."""
+        """Leave out falldl's own caches, which may lie in the same folder."""
         if not source.is_dir():
             return cls({source.name: source}, {})
         recordings, others = sort_out(source)
-        runs = (file.parent for file in recordings if file.name == "run.json" and file.parent != source)
-        ours = {(data_root() / "cache").resolve(), *runs}
+        cache = (data_root() / "cache").resolve()
 
         def named(files: list[Path]) -> dict[str, Path]:
-            return {file.relative_to(source).as_posix(): file for file in files if ours.isdisjoint(file.parents)}
+            return {file.relative_to(source).as_posix(): file for file in files if cache not in file.parents}
 
         return cls(named(recordings), named(others))
 
@@ -57,7 +56,7 @@ class Contents:
 
 
 def sort_out(top: Path) -> tuple[list[Path], list[Path]]:
-    """Give the files that may be recordings, and the others. What `detect` wrote is in neither."""
+    """Give the files that may be recordings, and the others. What falldl wrote is in neither."""
     folders: dict[Path, list[str]] = defaultdict(list)
     for count, file in enumerate(entries_under(top)):
         if count == MAX_FILES:
@@ -71,11 +70,11 @@ def sort_out(top: Path) -> tuple[list[Path], list[Path]]:
             folders[file.parent].append(file.name)
     recordings: list[Path] = []
     others: list[Path] = []
-    for folder, names in folders.items():
-        above = folders.get(folder.parent, [])
-        if folder.name == FINISHED and MARKER in above:
+    ours = {folder / name for folder, names in folders.items() for name in outputs_among(folder, names)}
+    for folder, listed in folders.items():
+        if not ours.isdisjoint([folder, *folder.parents]):
             continue
-        names = [name for name in names if name not in (MARKER, *OUTPUTS)] if MARKER in names else names
+        names, above = [name for name in listed if folder / name not in ours], folders.get(folder.parent, [])
         notes_of = [folder.parent / name for name in above] if folder.name == "meta" else []  # phyphox's notes
         companions = companions_among([*filter(os.path.isfile, [*map(folder.joinpath, names), *notes_of])])
         for name in names:
@@ -116,6 +115,7 @@ def unpacked(path: Path, log: Log) -> Iterator[Path]:
                 log.skip(name.removeprefix(f"{path.name}/"), reason)
             for file in track(source.files, "Unpacking", len(source.files)):
                 name = file.name.removeprefix(f"{path.name}/")
+                name = re.sub(r'[<>:"|?*]', "_", name) if os.name == "nt" else name  # which Windows forbids
                 try:
                     target = top / name
                     if not target.resolve().is_relative_to(top):

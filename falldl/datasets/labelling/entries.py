@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from falldl.datasets.labelling.moments import Moment
 from falldl.datasets.recording import Activity
@@ -18,6 +19,7 @@ class Event:
         activity: What it was.
         place: The table and line that say so.
         reach_s: How far from its one time the impact may lie.
+        is_typed: Whether a person read its seconds off the file, whose clock may stop in a pause.
     """
 
     start: Moment
@@ -25,6 +27,7 @@ class Event:
     activity: Activity
     place: str
     reach_s: float = 0.0
+    is_typed: bool = True
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Entry:
         activity: The label of all of it, or of the time between its events. With None, that time is unlabelled.
         impact_s: The time of the impact, if the file is one fall.
         rows: Labelled runs of rows, each with its first and its last.
+        unsure: Spans of seconds in which a diary's fall may lie, and which so have no label.
     """
 
     name: str
@@ -46,6 +50,7 @@ class Entry:
     impact_s: float | None = None
     events: tuple[Event, ...] = ()
     rows: tuple[tuple[int, int, Activity], ...] = ()
+    unsure: tuple[tuple[float, float], ...] = ()
 
     @property
     def activities(self) -> list[Activity]:
@@ -61,9 +66,11 @@ class Listing:
         unmatched: Recordings that no pattern, export or table gave a label.
         notes: What the user should check.
         is_excerpts: Whether only stretches around marks are kept, so that its hours are not everyday life.
+        diary: What came of each row of one.
     """
 
     entries: list[Entry]
     unmatched: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     is_excerpts: bool = False
+    diary: list[dict[str, Any]] | None = None

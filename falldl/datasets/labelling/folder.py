@@ -7,11 +7,13 @@ from pathlib import Path
 
 from falldl.common.errors import FalldlError, unknown
 from falldl.datasets.labelling.contents import Contents
+from falldl.datasets.labelling.diary import Diary
 from falldl.datasets.labelling.edge_impulse import Sample, exported_samples
 from falldl.datasets.labelling.entries import Entry, Listing
 from falldl.datasets.labelling.events import Events
 from falldl.datasets.labelling.options import Labelling, activity_of
 from falldl.datasets.labelling.pattern import Fields, match_paths, shared_depth, topmost
+from falldl.datasets.labelling.sheet import abridged, folded
 from falldl.datasets.reader import Log
 from falldl.datasets.recording import POSITIONS
 from falldl.files.hints import Hints
@@ -34,7 +36,9 @@ def list_folder(contents: Contents, labelling: Labelling, hints: Hints, log: Log
     if samples is not None:
         entries = [as_exported(entry, samples[entry.name], labelling) for entry in entries]
     listing = Listing(entries)
-    if labelling.events:
+    if labelling.within:
+        listing = Diary(labelling).label(entries, log)
+    elif labelling.events:
         listing = with_events(entries, Events(labelling, files), labelling)
     if labelling.expects_falls and not labelling.label_column and not any(map(holds_a_fall, listing.entries)):
         raise no_falls(labelling, (name for entry in listing.entries for name in labels_of(entry, fields[entry.name])))
@@ -57,6 +61,10 @@ def fields_of(paths: list[str], labelling: Labelling) -> Fields:
             raise NeedsLabels(f"No path matches the pattern {labelling.pattern!r}.")
     else:
         ways = [topmost(paths, below) for below in range(wrapping, -1, -1)]
+        # A folder around everything, such as a zip's `fall_data`, does not overrule the names inside it by a glob.
+        if len({found["activity"] for found in ways[0].values()}) > 1:
+            exact = {folded(name) for name in labelling.falls or ()}
+            ways[1:] = [way for way in ways[1:] if folded(way[paths[0]]["activity"]) in exact]
     return next((way for way in ways if any(is_fall(found, labelling) for found in way.values())), ways[0])
 
 
@@ -102,7 +110,7 @@ def with_events(entries: list[Entry], events: Events, labelling: Labelling) -> L
             labelled.append(replace(entry, activity=own))
     is_excerpts = bool(events.timed) and not events.is_complete
     notes = ["Only what the table lists is labelled; all other time is left out"] * is_excerpts
-    return Listing(labelled, notes=notes, is_excerpts=is_excerpts)
+    return Listing(labelled, notes=notes + events.notes(), is_excerpts=is_excerpts)
 
 
 def holds_a_fall(entry: Entry) -> bool:
@@ -119,9 +127,3 @@ def no_falls(labelling: Labelling, labels: Iterable[str]) -> NeedsLabels:
         f"--falls {' '.join(labelling.falls)} names none of the labels ({abridged(labels)}). "
         "Choose among them, or give --falls none if there are no falls."
     )
-
-
-def abridged(names: Iterable[str], most: int = 20) -> str:
-    distinct = sorted(set(names))
-    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(name[:100] for name in distinct[:most]) + more

@@ -16,6 +16,9 @@ ACTIVITY = re.compile(
     re.I,
 )
 SUBJECT = re.compile(r"(s[ae]?|p|u|v|id|sub|subj|subject|user|part|participant|person|volunteer)[ _-]?\d+", re.I)
+NUMBERED_NAME = re.compile(
+    r"([^\W\d_]{0,12}[ _-]?\d{1,3}[ _.-]+[^\W\d_]\D*)|([^\W\d_]+[ _.-]+\d{1,3}[ _.-]\D+)"
+)  # V1_Ada
 SUBJECT_WORD = re.compile(r"sub|subj|subject|user|participant|person|volunteer", re.I)
 NO_NAME = re.compile(r"train\w*|test\w*|val\w*|raw|(t|r|trial|rep|take|session|day|week)[ _-]?\d+|.*\d{4}.*", re.I)
 FIRST_WORD, LAST_WORD = re.compile(r"([^_. -]+)([_. -]+)(.+)"), re.compile(r"(.+?)([_. -]+)([^_. -]+)")
@@ -138,6 +141,7 @@ def assign_fields(folders: list[Slot], words: list[Slot]) -> None:
     repeating = [slot for slot in worded if len(slot.distinct) < len(slot.values) and not slot.all_match(SUBJECT)]
     assign("activity", repeating[::-1])
     assign("subject", [slot for slot in repeating if not slot.names_activities])
+    assign("subject", [slot for slot in slots if slot in folders and slot.all_match(NUMBERED_NAME)])
     numbers = [slot for slot in slots if slot.all_match(r"\d{1,3}")]
     assign("subject", [slot for slot in numbers if slot not in words or len(numbers) > 1])
     assign("activity", numbers[:-1])

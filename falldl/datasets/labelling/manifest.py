@@ -1,12 +1,15 @@
 """A table that lists each recording's file, subject and label."""
 
+import os
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from falldl.common.errors import FalldlError, unknown
 from falldl.datasets.impacts import NEAR_IMPACT_S
+from falldl.datasets.labelling.contents import Contents
 from falldl.datasets.labelling.entries import Entry, Event, Listing
 from falldl.datasets.labelling.moments import Moment
 from falldl.datasets.labelling.options import Labelling, activity_of
@@ -43,14 +46,24 @@ def read_manifest(path: Path, labelling: Labelling, hints: Hints) -> Listing:
     if missing := [name for name in ("subject", "label") if name not in sheet.titles]:
         raise BadLabel(f"{path}: its header has no `{missing[0]}` column. A manifest needs file, subject and label.")
     by_signal = defaultdict(list)
-    for place, row in sheet.rows():
+    for place, row in sheet.rows(lambda row: os.path.isfile(path.parent / row["file"])):  # noqa: PTH113  it never raises
         with blame(place):
             entry = read_row(row, path.parent, labelling, hints)
         by_signal[entry.path, entry.position, entry.hints.columns].append((place, entry))
     if not by_signal:
         raise FalldlError(f"{path} lists no recordings. Add a row for each file.")
     notes = [f"{path.name} was read as cp1252; save it as UTF-8 if names look wrong"] * (sheet.encoding == "cp1252")
-    return Listing([entry for rows in by_signal.values() for entry in as_session(rows)], notes=notes)
+    entries = [entry for rows in by_signal.values() for entry in as_session(rows)]
+    return Listing(entries, unlisted(path, entries), notes + sheet.not_used())
+
+
+def unlisted(manifest: Path, entries: list[Entry]) -> list[str]:
+    """Find the files of the listed kinds that lie beside the manifest, and are not in it."""
+    listed, suffixes = {manifest, *(entry.path for entry in entries)}, {entry.path.suffix for entry in entries}
+    with suppress(FalldlError):  # it lies among too many
+        beside = Contents.of(manifest.parent).recordings
+        return [name for name, path in beside.items() if path.suffix in suffixes and path not in listed]
+    return []
 
 
 def read_row(row: dict[str, str], folder: Path, labelling: Labelling, hints: Hints) -> Entry:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ KINDS = {
     "near_fall": "nearfalls?",
 }
 NO_FALLS = ("none", "")
-SHORTEST_TRIAL_S = 0.5
+SHORTEST_TRIAL_S, LONGEST_WITHIN_S = 0.5, 86_400
 Names = str | int | Iterable[str | int]
 
 
@@ -33,8 +34,10 @@ class Labelling:
     trial_seconds: float | None = None
     events: Any = None
     position: str | None = None
+    within: float | None = None
 
     def __post_init__(self) -> None:
+        self.judged: set[str] = set()  # every label that has been met
         self.falls, self.near_falls = as_texts(self.falls), as_texts(self.near_falls)
         self.label_column = None if self.label_column is None else str(self.label_column)
         self.events = self.events and str(Path(self.events).expanduser().absolute())
@@ -43,6 +46,10 @@ class Labelling:
             raise unknown("position", self.position, POSITIONS)
         if self.trial_seconds is not None and not SHORTEST_TRIAL_S <= self.trial_seconds < math.inf:
             raise FalldlError(f"--trial-seconds is the length of one trial. Give {SHORTEST_TRIAL_S:g} or more.")
+        if self.within is not None and not (self.events and 0 < self.within <= LONGEST_WITHIN_S):
+            raise FalldlError(
+                f"--within is how far off a diary's times may be. Give --events, and 1 to {LONGEST_WITHIN_S} s."
+            )
         if self.label_column and self.events:
             raise FalldlError("--label-column and --events both say when things happened. Leave one out.")
 
@@ -61,9 +68,27 @@ class Labelling:
 
     def kind(self, *names: str) -> str | None:
         """Give `near_fall` or `fall` if a flag names one of these."""
+        self.judged.update(names)
         flags = {"near_fall": self.near_falls or (), "fall": self.falls if self.expects_falls else ()}
         named = (kind for kind, wanted in flags.items() if any(is_named(name, wanted) for name in names))
         return next(named, None)
+
+    def unused_names(self) -> Iterator[str]:
+        """Tell of the names in the flags that no label has. One that looks misspelt would make falls into ADLs."""
+        met = sorted(self.judged)
+        others = {folded(label): label for label in met if not self.kind(label)}
+        for flag, names in (
+            ("--falls", self.falls * self.expects_falls if self.falls else []),
+            ("--near-falls", self.near_falls or []),
+        ):
+            for name in names:
+                if any(is_named(label, [name]) for label in met):
+                    continue
+                if near := get_close_matches(folded(name), others, 1, 0.7) * (not re.search(r"\d", name)):
+                    raise FalldlError(
+                        f"{flag} {name} names no label. Did you mean {others[near[0]]}? Correct it, or leave it out."
+                    )
+                yield f"{flag} {name} names no label, and is not used"
 
     def activity(self, name: str, label: str = "") -> Activity:
         """Judge a name in a path or a column. What no flag names is an ADL."""

@@ -1,8 +1,8 @@
 """A user's own dataset, from any kind of labels."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from falldl.datasets.recording import Recording
 from falldl.files.hints import Hints
 
 Summary = dict[str, Any]  # labels, unmatched and warnings
+GRAVE = ("--gyro-units", "label column is empty", "an excerpt", "frozen", "stops in the pauses", "a diary")
 
 
 class OwnSource:
@@ -54,8 +55,12 @@ class OwnSource:
                 listed = [manifest, *(entry.path for entry in self.listing.entries)]
                 watched = listed if top == self.source else [self.source]  # what was unpacked is soon gone
             else:
+                events = Path(self.labelling.events or self.source)
+                is_packed = top != self.source and self.source in events.resolve().parents
+                if is_packed:
+                    self.labelling = replace(self.labelling, events=top / events.resolve().relative_to(self.source))
                 self.listing = self.list_files(top)
-                watched = [self.source, *([Path(self.labelling.events)] if self.labelling.events else [])]
+                watched = [self.source, *([events] if self.labelling.events and not is_packed else [])]
             self.origin |= {"watched": [*map(str, watched)], "fingerprint": own_fingerprint(watched)}
             yield read_entries(self.listing.entries, self.labelling, self.log)
 
@@ -66,8 +71,15 @@ class OwnSource:
         try:
             return list_folder(contents, self.labelling, self.hints, self.log)
         except NeedsLabels as error:
-            found = Survey(self.name, self.source, contents, self.labelling, self.hints).text()
+            found = Survey(self.name, self.source, contents, Labelling(**self.origin["labelling"]), self.hints).text()
             raise FalldlError(f"{error}\n{found}") from None
+
+    def grave(self) -> Iterator[str]:
+        """Repeat, of all that was skipped or repaired, what may change a label or a score."""
+        for cause in GRAVE:
+            if found := [entry for entry in self.log.skipped + self.log.repaired if cause in entry["reason"]]:
+                more = f" and {len(found) - 1} more" * (len(found) > 1)
+                yield f"{found[0]['file']}{more}: {found[0]['reason']}"
 
     def summed_up(self, recordings: Iterable[Recording], report: Callable[[Summary], None]) -> Iterator[Recording]:
         """Pass the recordings on, and report on them before the cache is complete."""
@@ -75,9 +87,8 @@ class OwnSource:
         yield from tally.counted(recordings)
         if self.labelling.label_column and self.labelling.expects_falls and not tally.labels("fall"):
             raise no_falls(self.labelling, tally.labels())
-        without = Counter(entry["reason"] for entry in self.log.repaired if "--gyro-units" in entry["reason"])
-        warnings = [f"{without.total()} files are {reason}" for reason, _ in without.most_common(1)]
-        warnings += [*self.listing.notes, *tally.doubts(self.labelling)]
+        warnings = [*self.listing.notes, *self.labelling.unused_names(), *self.grave(), *tally.doubts(self.labelling)]
         summary = {"labels": tally.table(), "unmatched": self.listing.unmatched, "warnings": warnings}
+        summary |= {"diary": self.listing.diary} if self.listing.diary else {}
         self.origin |= {"summary": summary, "snippets": self.listing.is_excerpts}
         report(summary)

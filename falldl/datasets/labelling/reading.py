@@ -15,6 +15,7 @@ from falldl.common.threads import THREADS, in_threads
 from falldl.datasets.labelling.column import LabelledFile, layout_of
 from falldl.datasets.labelling.entries import Entry
 from falldl.datasets.labelling.options import Labelling
+from falldl.datasets.labelling.overlaps import Landmarks, Overlaps
 from falldl.datasets.labelling.sessions import read_session
 from falldl.datasets.labelling.sheet import BadLabel, folded
 from falldl.datasets.reader import Log
@@ -41,6 +42,7 @@ class Outcome:
     Attributes:
         settings: Its units and axes, if it shows them beyond doubt.
         gyro_units: Likewise, where none are stated.
+        labels: Those in its label column.
     """
 
     recordings: list[Recording] = field(default_factory=list)
@@ -51,6 +53,8 @@ class Outcome:
     settings: Settings | None = None
     gyro_units: str | None = None
     lacks_gyro_units: bool = False
+    labels: list[str] | None = None
+    landmarks: Landmarks = field(default_factory=Landmarks)
 
 
 def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterator[Recording]:
@@ -58,14 +62,25 @@ def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterat
     read, spellings = partial(read_entry, labelling), dict[str, str]()
     votes: dict[Logger, Counter[Settings]] = defaultdict(Counter)
     gyro_votes: dict[Logger | None, Counter[str]] = defaultdict(Counter)
+    overlaps, named_adls = Overlaps(), set[str]()
     later: list[tuple[Entry, Logger | None, bool]] = []
     sizes = sum(path.stat().st_size for path in filter(os.path.isfile, (entry.path for entry in entries)))
     outcomes = in_threads(read, entries, THREADS) if sizes > THREADS_FROM_BYTES * len(entries) else map(read, entries)
 
     def accept(entry: Entry, outcome: Outcome) -> Iterator[Recording]:
+        has_fall = any(recording.activity.is_fall for recording in outcome.recordings)
+        if has_fall and (other := overlaps.earlier_file(entry.name, outcome.landmarks)):
+            overlap = f"it shares the very rows of a fall with {other}, so one is an excerpt of the other"
+            outcome.error = None if any(recording.segments for recording in outcome.recordings) else overlap
+            outcome.repairs.append(f"{overlap}; that fall counts twice")
+        if outcome.labels == [] and named_adls:
+            outcome.error = (
+                f"its label column is empty, while other files name their activities, such as {min(named_adls)}"
+            )
         if outcome.error:
             log.skip(entry.name, outcome.error)
             return
+        outcome.repairs += ["its label column is empty, so all of it counts as ADL"] * (outcome.labels == [])
         log.inferred.append({"file": entry.name, "reason": outcome.inferred})
         for reason in dict.fromkeys(outcome.repairs):
             log.repair(entry.name, reason)
@@ -79,7 +94,8 @@ def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterat
             votes[outcome.logger][outcome.settings] += 1
         gyro_votes[outcome.logger].update(filter(None, [outcome.gyro_units]))
         is_doubtful = bool(outcome.logger and outcome.settings is None)
-        if (is_doubtful or outcome.lacks_gyro_units) and len(entries) > 1:
+        named_adls.update(label for label in outcome.labels or () if not labelling.kind(label))
+        if (is_doubtful or outcome.lacks_gyro_units or outcome.labels == []) and len(entries) > 1:
             later.append((entry, outcome.logger, is_doubtful))
         else:
             yield from accept(entry, outcome)
@@ -115,7 +131,7 @@ def read_as_others(entry: Entry, settings: Settings, labelling: Labelling) -> Ou
 
 def read_entry(labelling: Labelling, entry: Entry) -> Outcome:
     repairs: list[str] = []
-    hints = replace(entry.hints, gyro=True)
+    hints, landmarks, labels = replace(entry.hints, gyro=True), Landmarks(), None
     try:
         with np.errstate(all="ignore"):
             if labelling.label_column:
@@ -123,9 +139,14 @@ def read_entry(labelling: Labelling, entry: Entry) -> Outcome:
                 reading, recordings = table.reading, list(table.recordings(entry, labelling, repairs))
                 inferred = f"{reading.form}{table.form}; {recordings[0].rate_hz:.3g} Hz" if recordings else ""
                 gyro: Gyro | None = table.gyro
+                labels = [*filter(None, table.labels.texts)]
+                landmarks.find(table.samples)
             else:
                 file = SensorFile(entry.path, hints)
-                reading, recordings = file.reading, read_session(entry, file, labelling.trial_seconds, repairs)
+                reading, recordings = (
+                    file.reading,
+                    read_session(entry, file, labelling.trial_seconds, repairs, landmarks),
+                )
                 inferred, gyro = file.inferred, file.gyro
         if not recordings:
             raise FalldlError("it holds no usable samples")
@@ -138,6 +159,7 @@ def read_entry(labelling: Labelling, entry: Entry) -> Outcome:
     assert gyro
     repairs += [f"kept without a gyroscope: {gyro.problem}"] * bool(gyro.problem)
     outcome = Outcome(recordings, inferred, repairs, gyro_units=gyro.shown_units, lacks_gyro_units=gyro.lacks_units)
+    outcome.labels, outcome.landmarks = labels, landmarks
     if not isinstance(reading, Table):
         return outcome
     return replace(outcome, logger=logger_of(reading.layout), settings=settings_of(reading, entry.hints))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,6 +11,7 @@ from falldl.common.errors import FalldlError
 from falldl.datasets.labelling.entries import Entry, Event
 from falldl.datasets.labelling.moments import NO_DATE, WallClock
 from falldl.datasets.labelling.options import SHORTEST_TRIAL_S
+from falldl.datasets.labelling.overlaps import Landmarks
 from falldl.datasets.labelling.sheet import blame
 from falldl.datasets.labelling.trials import Span, Stretch, cut, outside, with_trials
 from falldl.datasets.recording import Activity, Recording
@@ -44,8 +46,9 @@ class Signal:
 
     def recording(self, entry: Entry, name: str, activity: Activity | None = None) -> Recording:
         impact_s = entry.impact_s and self.on_grid(entry.impact_s)
+        unsure = tuple((self.on_grid(start), self.on_grid(end)) for start, end in entry.unsure)
         known = (activity or entry.activity or Activity("adl"), entry.subject, entry.position, name)
-        return Recording.of_rows(self.samples, self.rate_hz, *known, impact_s=impact_s)
+        return Recording.of_rows(self.samples, self.rate_hz, *known, impact_s=impact_s, unsure=unsure)
 
     def labelled(
         self, entry: Entry, name: str, stretches: list[Stretch], between: Activity | None, trial_s: float | None
@@ -54,9 +57,12 @@ class Signal:
         return with_trials(self.recording(entry, name), moved, between, trial_s)
 
 
-def read_session(entry: Entry, file: SensorFile, trial_s: float | None, repairs: list[str]) -> list[Recording]:
-    is_excerpted = bool(entry.events) and entry.activity is None
+def read_session(
+    entry: Entry, file: SensorFile, trial_s: float | None, repairs: list[str], landmarks: Landmarks
+) -> list[Recording]:
+    is_excerpted, entry = bool(entry.events) and entry.activity is None, past_pauses(entry, file, repairs)
     samples, times, length_s = read_samples(file, wanted_spans(entry) if is_excerpted else None)
+    landmarks.find(samples)
     repairs += file.repairs
     stretches = [stretch_of(event, length_s, wall_clock(file), entry.name) for event in entry.events]
     if is_excerpted:
@@ -65,15 +71,37 @@ def read_session(entry: Entry, file: SensorFile, trial_s: float | None, repairs:
         if not 0 <= first <= last <= len(samples):
             raise FalldlError(f"its labels name rows {first} to {last}, and it has {len(samples)}. Export it again")
         stretches.append(Stretch(times[min(first, len(times) - 1)], time_after(times, last, length_s), activity))
-    if entry.activity and not stretches and entry.impact_s is None:
+    if entry.activity and not (stretches or entry.unsure) and entry.impact_s is None:
         whole_file = Stretch(0, length_s, entry.activity)
         if not file.clock and (clip_s := trial_s or clip_seconds(file.reading, file.rate_hz, repairs)):
             return list(clips(entry, entry.name, samples, file.rate_hz, cut(whole_file, clip_s), repairs))
         stretches = cut(whole_file, trial_s) if trial_s else []
     signal = Signal(samples, times if file.clock else None, file.rate_hz, repairs)
-    if not stretches:
+    if not (stretches or entry.unsure):
         return [signal.recording(entry, entry.name)]
-    return [signal.labelled(entry, entry.name, stretches, entry.activity if entry.events else None, trial_s)]
+    made = signal.labelled(
+        entry, entry.name, stretches, entry.activity if entry.events or entry.unsure else None, trial_s
+    )
+    if made.unsure and not made.segments:
+        raise FalldlError("all of it lies within the tolerance of a diary's row, and no fall was found in it")
+    return [made]
+
+
+def past_pauses(entry: Entry, file: SensorFile, repairs: list[str]) -> Entry:
+    """An app's clock stops while it is paused, and seconds that a person typed were read off that clock."""
+    pauses = table.timeline.pauses if (table := file.table) else None
+    if not (pauses and pauses.repairs() and (entry.impact_s or any(event.is_typed for event in entry.events))):
+        return entry
+
+    def later(seconds: float | None) -> float | None:
+        return seconds and seconds + float(pauses.put_back(np.array(seconds)))
+
+    def moved(event: Event) -> Event:
+        start, end = (one and replace(one, elapsed_s=later(one.elapsed_s)) for one in (event.start, event.end))
+        return replace(event, start=start or event.start, end=end) if event.is_typed else event
+
+    repairs.append("took its events' seconds by its own clock, which stops in the pauses")
+    return replace(entry, impact_s=later(entry.impact_s), events=tuple(map(moved, entry.events)))
 
 
 def time_after(times: np.ndarray, row: int, length_s: float) -> float:
@@ -127,7 +155,7 @@ def stretch_of(event: Event, length_s: float, wall: WallClock, name: str) -> Str
 
 def wall_clock(file: SensorFile) -> WallClock:
     """A file whose date is missing or ambiguous still shows the time of day."""
-    clock = file.reading.timeline.clock if isinstance(file.reading, Table) else None
+    clock = file.table.timeline.clock if file.table else None
     shows_time = file.clock and clock and (clock.cycle_s == 86_400 or (clock.text and clock.text.first_date))
 
     def time_of_day(seconds: float) -> datetime | None:
@@ -145,8 +173,10 @@ def excerpts(
     stretches: list[Stretch],
     trial_s: float | None,
 ) -> Iterator[Recording]:
+    ordered = sorted(stretches, key=lambda stretch: stretch.start)
+    starts = np.array([stretch.start for stretch in ordered])
     for span in with_context(stretches):
-        rows, inside = slice(*np.searchsorted(times, span)), [s for s in stretches if span[0] <= s.start < span[1]]
+        rows, inside = slice(*np.searchsorted(times, span)), ordered[slice(*np.searchsorted(starts, span))]
         labelled = (np.ravel([stretch[:2] for stretch in inside])[:, None] >= times[rows][:1]).any()
         if np.count_nonzero(usable(samples[rows])) < 2 or not labelled:
             with blame(f"{place_of(entry, stretches, inside[0])}, for {entry.name}"):

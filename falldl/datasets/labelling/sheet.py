@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +24,7 @@ SUBJECT_COLUMN = "(subj|subject|participant|person|user|volunteer)(id|no|number|
 
 
 class Sheet:
-    """Finds the header, by a `file` column and one more.
+    """Finds the header, by its first column, such as `file`, and one more.
 
     Args:
         path: The table.
@@ -31,10 +33,13 @@ class Sheet:
 
     Attributes:
         titles: For each column that it has, the header's own words.
+        unused: The filled cells of each column that it has and falldl does not know.
     """
 
     def __init__(self, path: Path, columns: Mapping[str, str], what: str) -> None:
         self.path, self.columns = path, columns
+        self.unused: dict[str, list[str]] = defaultdict(list)
+        self.comments: list[int] = []
         with blame(str(path)):
             self.lines = self.read().split("\n")
             self.first, self.separator = self.find_header(what)
@@ -44,11 +49,11 @@ class Sheet:
             self.check_header()
 
     def read(self) -> str:
-        content = b""
+        content = bytearray()
         try:
             source = Blocks(first_table(Item.at(self.path)))
             for block in source:
-                content = content + block
+                content += block
                 if len(content) > MAX_BYTES:
                     raise FalldlError(f"it is larger than such a table may be ({MAX_BYTES >> 20} MiB). Check the path")
         except READ_ERRORS as error:
@@ -60,10 +65,11 @@ class Sheet:
         return next((name for name, pattern in self.columns.items() if re.fullmatch(pattern, squeezed(cell))), "")
 
     def find_header(self, what: str) -> tuple[int, str]:
+        key = next(iter(self.columns))
         for number, line in enumerate(self.lines[:HEADER_LINES]):
-            for separator in SEPARATORS if re.search(FILE_COLUMN, line, re.I) else ():
+            for separator in SEPARATORS if re.search(self.columns[key], line, re.I) else ():
                 named = [name for cell in split(line, separator) if (name := self.column_name(cell))]
-                if "file" in named and len(named) > 1:
+                if key in named and len(named) > 1:
                     return number, separator
         raise FalldlError(f"it is not {what}")
 
@@ -74,18 +80,35 @@ class Sheet:
             if not name and (near := get_close_matches(squeezed(cell), self.columns, 1, 0.8)):
                 raise FalldlError(f"its column {cell!r} looks like a misspelt `{near[0]}`. Rename it")
 
-    def rows(self) -> Iterator[tuple[str, dict[str, str]]]:
-        """Give each row's place, for messages, and its cells. A column that the table lacks is empty."""
+    def rows(self, is_known: Callable[[dict[str, str]], bool]) -> Iterator[tuple[str, dict[str, str]]]:
+        """Give each row's place, for messages, and its cells. A column that the table lacks is empty.
+
+        A line that begins with # is a comment, unless `is_known` finds what it names.
+        """
         with blame(str(self.path)):
             for number, line in whole_rows(self.lines[self.first + 1 :], self.first + 2):
                 cells = split(line, self.separator)
-                if any(cells[len(self.header) :]):
+                row = dict.fromkeys(self.columns, "") | {name: cell for name, cell in zip(self.header, cells) if name}
+                if line.startswith("#") and not is_known(row):
+                    self.comments += [number] * (len([*filter(None, cells)]) > 1)
+                elif any(cells[len(self.header) :]):
                     raise FalldlError(
                         f"line {number} has more cells than the header. Quote any value that holds {self.separator!r}"
                     )
-                if any(cells) and not line.startswith("#") and cells != self.cells:  # tables get joined
-                    filled = {name: cell for name, cell in zip(self.header, cells) if name}
-                    yield f"{self.path}, line {number}", dict.fromkeys(self.columns, "") | filled
+                elif any(cells) and cells != self.cells:  # tables get joined
+                    for column, cell in enumerate(cells[: len(self.header)]):
+                        if cell and not self.header[column]:
+                            self.unused[self.cells[column] or f"number {column + 1}"].append(cell)
+                    yield f"{self.path}, line {number}", row
+
+    def not_used(self) -> list[str]:
+        found: dict[str, list[Any]] = {
+            "these columns": [title[:40] for title in self.unused],
+            "these lines, which begin with #": self.comments,
+        }
+        return [
+            f"Of {self.path.name}, {what} are not used: {abridged(map(str, of))}" for what, of in found.items() if of
+        ]
 
 
 class BadLabel(FalldlError):
@@ -130,3 +153,9 @@ def number_in(cell: str, what: str, unit: str = "", may_be_grouped: bool = False
     except ValueError:
         raise FalldlError(f"the {what} {cell[:40]!r} is not a number") from None
     return None if np.isnan(value) else value
+
+
+def abridged(names: Iterable[str], most: int = 20) -> str:
+    distinct = sorted(set(names))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(name[:100] for name in distinct[:most]) + more

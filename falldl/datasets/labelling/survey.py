@@ -17,11 +17,10 @@ from falldl.datasets.labelling.column import LabelledFile, layout_of
 from falldl.datasets.labelling.contents import Contents
 from falldl.datasets.labelling.edge_impulse import exported_samples
 from falldl.datasets.labelling.events import Events
-from falldl.datasets.labelling.folder import abridged
 from falldl.datasets.labelling.guess import ACTIVITY, guess_pattern
 from falldl.datasets.labelling.options import Labelling
 from falldl.datasets.labelling.pattern import FIELDS, match_paths, shared_depth, topmost
-from falldl.datasets.labelling.sheet import squeezed
+from falldl.datasets.labelling.sheet import abridged, squeezed
 from falldl.datasets.recording import POSITIONS
 from falldl.datasets.registry import READERS
 from falldl.files.hints import Hints
@@ -89,7 +88,7 @@ class Survey:
         for name in sorted(forms, key=lambda name: (alike[forms[name]], forms[name]))[:TRIED_TABLES]:
             if self.found_labels or not (events := events_in(name, files)):
                 continue
-            self.flags["events"], self.found_labels = short_path(files[name]), True
+            self.flags["events"], self.found_labels = short_path(self.source / name), True
             self.needs_falls = not events_in(name, files, own_words=False)
             self.contents.set_aside(files[name])
             labels = [*events.whole.values(), *(event.activity for timed in events.timed.values() for event in timed)]

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from falldl.datasets.impacts import NEAR_IMPACT_S, magnitude_of
-from falldl.datasets.labelling.folder import abridged
 from falldl.datasets.labelling.options import Labelling
+from falldl.datasets.labelling.sheet import abridged
 from falldl.datasets.recording import Activity, Recording, Segment
 from falldl.signals.gyro import Turning
 
 IMPACT_G = 1.4  # a little under the lowest peak that a detector looks at
 HARD_G, APART_S, SEVERAL = 2.5, 5.0, 3  # so many impacts, this hard and this far apart, are hardly one fall
+SHORTEST_WINDOW_S, SLOWEST_HZ = 2.0, 12.5  # of the recipes; half of the built-in models' rate
 NAMED = 5
 NO_FALL = re.compile(r"(no[nt]?|near|almost|pre|post|after)[\W_]*fall", re.I)
 KINDS = ("fall", "near-fall", "ADL")
@@ -35,11 +36,15 @@ class Tally:
         self.rows: dict[tuple[str, str], Row] = defaultdict(Row)
         self.without_impact: list[str] = []
         self.with_several: list[str] = []
+        self.too_short: list[str] = []
+        self.too_slow: list[str] = []
         self.anonymous, self.turning = 0, Turning()
 
     def counted(self, recordings: Iterable[Recording]) -> Iterator[Recording]:
         for recording in recordings:
             self.anonymous += not recording.subject
+            self.too_short += [recording.name] * (recording.seconds < SHORTEST_WINDOW_S)
+            self.too_slow += [recording.name] * (recording.rate_hz < SLOWEST_HZ)
             self.turning = self.turning.plus(recording.turning())
             for trial in recording.trials:
                 row = self.rows[kind_of(trial.activity), trial.activity.name]
@@ -85,6 +90,16 @@ class Tally:
             yield (
                 f"These have several impacts, and count as one fall each: {abridged(self.with_several, NAMED)}. "
                 "For several falls, give --events or --trial-seconds"
+            )
+        if self.too_short:
+            yield (
+                f"{len(self.too_short)} recordings are shorter than a window of {SHORTEST_WINDOW_S:g} s: "
+                f"{abridged(self.too_short, NAMED)}. A model would see mostly padding, and fail on a stream"
+            )
+        if self.too_slow:
+            yield (
+                f"{len(self.too_slow)} recordings are sampled below {SLOWEST_HZ:g} Hz, which misses impacts: "
+                f"{abridged(self.too_slow, NAMED)}. Check --rate and --time-unit, or record faster"
             )
         if labelling.names_falls:
             if odd := [name for name in self.labels("ADL") if "fall" in NO_FALL.sub("", name).lower()]:

@@ -1,6 +1,7 @@
 """From labelled stretches of time to a recording's trials."""
 
 import itertools
+from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,11 +28,12 @@ def with_trials(
     falls, others = without_overlaps(stretches)
     if between:
         taken = [(fall.start - BEFORE_FALL_S, fall.end + AFTER_FALL_S) for fall in falls] + [s[:2] for s in others]
+        taken += [(start - BEFORE_FALL_S, end + AFTER_FALL_S) for start, end in recording.unsure]
         left = outside((0, recording.seconds), taken)
         others += [Stretch(start, end, between) for start, end in left if end - start >= SHORTEST_BETWEEN_S]
     stretches = sorted([*falls, *(piece for other in others for piece in cut(other, trial_s))], key=lambda s: s.start)
     segments = [segment for stretch in stretches if (segment := to_segment(stretch, recording))]
-    if len(segments) != 1:
+    if len(segments) != 1 or recording.unsure:
         activity = Activity("continuous", bool(falls))
         return replace(recording, activity=activity, segments=tuple(segments))
     (only,), whole = segments, replace(recording, activity=segments[0].activity)
@@ -55,8 +57,9 @@ def without_overlaps(stretches: Iterable[Stretch]) -> tuple[list[Stretch], list[
             kept[-1] = kept[-1]._replace(end=max(kept[-1].end, stretch.end))
         else:
             kept.append(stretch)
-    spans = [fall[:2] for fall in falls]
-    return falls, [Stretch(*span, other.activity) for other in others for span in outside(other[:2], spans)]
+    spans, starts, ends = [fall[:2] for fall in falls], [fall.start for fall in falls], [fall.end for fall in falls]
+    near = (spans[bisect(ends, other.start) : bisect(starts, other.end)] for other in others)
+    return falls, [Stretch(*span, one.activity) for one, own in zip(others, near) for span in outside(one[:2], own)]
 
 
 def outside(span: Span, taken: Iterable[Span]) -> Iterator[Span]:

@@ -74,6 +74,12 @@ def is_row(cells: list[str]) -> bool:
     return len(cells) >= 3 and sum(is_number(cell) or cell.lower() == "nan" for cell in cells) >= 3
 
 
+def differs_by_a_note(one: list[str], other: list[str]) -> bool:
+    shorter, longer = sorted((one, other), key=len)
+    are_alike = [*map(is_number, longer)] == [*map(is_number, shorter), *[False] * (len(longer) - len(shorter))]
+    return is_row(one) and are_alike and not numbers_columns(one)
+
+
 def numbers_columns(cells: list[str]) -> bool:
     """Whether a line is `,0,1,2`, as pandas heads columns that have no names."""
     return all(cell == str(number) for number, cell in enumerate(cells[not cells[0] :]))
@@ -91,6 +97,8 @@ def find_layout(lines: list[str], hints: Hints) -> Layout:
         if len(cells) == width and is_row(cells) and not numbers_columns(cells):
             break
         above.append(cells)
+    while above and differs_by_a_note(above[-1], cells):
+        above.pop()
     header, header_at, first_row = find_header(above, cells, LAYOUT_LINES + (hints.skip_rows or 0))
     text = "\n".join(lines[:header_at])
     refuse_epoch_counts(text)

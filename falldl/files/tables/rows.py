@@ -13,21 +13,22 @@ from falldl.common.console import warn
 from falldl.common.errors import FalldlError
 from falldl.common.threads import in_threads
 from falldl.files.hints import Hints
-from falldl.files.tables.cells import GROUPED, MISSING, decimal_mark, is_number, split, to_number, used_width
+from falldl.files.tables.cells import GROUPED, MISSING, decimal_mark, is_number, split, to_number
 from falldl.files.tables.columns import Columns, as_floats, as_one_array, as_strings, joined, kept_rows
 from falldl.files.tables.layout import Layout
 from falldl.files.tables.mixture import Where
 
 MAX_FOOTER_LINES = 50
+FEW_LINES, FEW_SHARE = 20, 0.02  # a chip's start-up message has up to 20 lines
 SMALL_BLOCK, PARTS = 1 << 11, 16  # an untidy block is cut into parts, so that its clean ones stay fast
 BLANKS = [*csv.ConvertOptions().null_values, " "]
 COMMENT = re.compile(r"\s*(#|//|%|;\s*[A-Za-z])")
 
 
 class Rows:
-    """Reads some columns. A line that is no row is an error, unless only such lines follow it.
+    """Reads some columns. A message between the rows is skipped, and a damaged row is a lost sample.
 
-    In a log, messages between the rows are skipped and counted. On live input any such line is.
+    Only a few of either pass, except for the messages of a log. Those at the end are left out.
     """
 
     def __init__(self, layout: Layout, hints: Hints, live: bool = False, is_log: bool = False) -> None:
@@ -35,7 +36,9 @@ class Rows:
         self.numeric: list[int] = []
         self.text: list[int] = []
         self.line, self.messages = layout.first_row, 0
-        self.unreadable: list[str] = []
+        self.unreadable: list[str] = []  # since the last row
+        self.waiting_rows = 0  # of those, the ones that were samples
+        self.damaged: list[str] = []
         self.is_full = True  # until a block has had a blank
         self.packed: list[int] = []  # rows without these columns only hold the rest of a faster channel
         self.marks = {column: hints.decimal or decimal_mark(layout.values(column)) for column in range(layout.width)}
@@ -67,6 +70,10 @@ class Rows:
             clean = self.where(clean)
             if len(clean[self.numeric[0]]):
                 yield clean
+
+    def check_share(self) -> None:
+        if len(self.damaged) > max(3, (self.line - self.layout.first_row) / 3):
+            raise FalldlError(f"{self.damaged[0]}, and much of the file is as odd. Check it")
 
     def parse_clean(self, block: bytes, blanks: bool = True) -> Columns | None:
         """Parse lines that are all rows. Without `blanks`, for empty cells and lines, it is a fifth faster."""
@@ -133,9 +140,9 @@ class Rows:
                 except ValueError as error:
                     self.set_aside(cells, f"line {self.line} {error}")
                     continue
-                if self.unreadable:
-                    raise self.refusal()
-                texts.append([cells[column] if column < len(cells) else "" for column in self.text])
+                lost = self.pass_over()
+                numbers[-1:-1] = [[np.nan] * len(marks)] * lost
+                texts += [[cells[column] if column < len(cells) else "" for column in self.text]] * (1 + lost)
         columns: Columns = dict(zip(self.numeric, np.reshape(numbers, (-1, len(self.numeric))).T))
         return columns | {column: as_strings([row[i] for row in texts]) for i, column in enumerate(self.text)}
 
@@ -152,7 +159,8 @@ class Rows:
         return [cells]
 
     def parse_row(self, cells: list[str], marks: dict[int, str | None]) -> list[float]:
-        if len(cells) < self.needed or used_width(cells) > max(self.layout.width, len(self.layout.header)):
+        extra = cells[max(self.layout.width, len(self.layout.header)) :]  # words there are a note
+        if len(cells) < self.needed or any(re.match(r"[-+.\d]+$", cell) for cell in extra):
             raise ValueError(f"has {len(cells)} cells where the others have {self.layout.width}")
         values = []
         for column, mark in marks.items():
@@ -178,8 +186,22 @@ class Rows:
             self.messages += 1
         else:
             self.unreadable.append(problem)
+            self.waiting_rows += any(map(is_number, cells))
         if len(self.unreadable) > MAX_FOOTER_LINES:
             raise self.refusal()
+
+    def pass_over(self) -> int:
+        """Accept the odd lines before a row, and give how many samples they stood for."""
+        if not self.unreadable:
+            return 0
+        lost, lines = self.waiting_rows, self.line - self.layout.first_row
+        self.damaged += self.unreadable
+        if len(self.damaged) > FEW_LINES + FEW_SHARE * lines:
+            raise FalldlError(
+                f"{self.damaged[0]}, and {len(self.damaged)} of {lines} lines are odd. Correct or delete them"
+            )
+        self.unreadable, self.waiting_rows = [], 0
+        return lost
 
     def refusal(self) -> FalldlError:
         return FalldlError(f"{self.unreadable[0]}. Correct or delete that line")
@@ -187,6 +209,8 @@ class Rows:
     def repairs(self) -> Iterator[str]:
         if self.layout.starts_mid_row:
             yield f"left out line {self.layout.first_row}, which is only part of a row"
+        if self.damaged:
+            yield f"passed over {len(self.damaged)} odd lines, as lost samples if they were rows: {self.damaged[0]}"
         if self.messages:
             yield f"skipped {self.messages} messages between its rows"
         if self.unreadable:

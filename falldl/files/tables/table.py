@@ -13,6 +13,7 @@ from falldl.files.item import Item
 from falldl.files.reading import Chunk, Reading
 from falldl.files.tables import choices
 from falldl.files.tables.columns import Columns, joined, kept_rows, stack
+from falldl.files.tables.freezing import Freezes, is_frozen
 from falldl.files.tables.judge import Judge
 from falldl.files.tables.mixture import Mixture
 from falldl.files.tables.names import Axes, Sensor, words
@@ -109,13 +110,15 @@ class Table(Reading):
             choices.refuse_gauss(layout, self.axes[0], samples, self.item.name)
         if self.item.stem == "Accelerometer" and "seconds_elapsed" in layout.header and not self.fixed_scale:
             force = gravity.measure(samples, rate_hz)
-            if not (force.is_steady and force.units):
+            if not (force.rests and force.units):
                 raise gravity.NoGravity(
                     "it holds no gravity, which Sensor Logger takes out. Put its Gravity.csv beside it"
                 )
+        if is_frozen(samples) and not (self.fixed_scale or hints.scale or gravity.measure(samples, rate_hz).units):
+            raise FalldlError("its sensor was frozen: one row repeats throughout, and is not 1 g. Record it again")
         stated = layout.banner.per_g or UNITS_PER_G.get(self.axes[0].units or "")
         self.scale = self.fixed_scale or choose_scale(samples, rate_hz, hints, stated)
-        self.garbled = Garbled()
+        self.garbled, self.freezes = Garbled(), Freezes(rate_hz)
 
     def choose_gyro(self, judge: Judge) -> None:
         """`gx` may also be gravity, or the accelerometer itself."""
@@ -163,6 +166,7 @@ class Table(Reading):
             for columns in self.rows.read(itertools.chain([second], self.text.blocks), threads=not self.item.live):
                 self.mixture.check_kinds(columns)
                 yield self.convert(columns)
+        self.rows.check_share()
 
     def convert(self, columns: Columns) -> Chunk:
         samples = self.scale.to_g(self.raw_axes(columns))
@@ -170,6 +174,7 @@ class Table(Reading):
             self.garbled.blank(samples, is_first=columns is self.sample)
         if not self.fixed_scale:
             refuse_change_of_units(samples, self.timeline.usual_hz)
+            self.freezes.hear(samples)
         times, labels = self.timeline.read(columns), {column: columns[column] for column in self.carried}
         if self.gyro:
             samples = np.hstack([samples, self.without_blanks(stack(columns, self.gyro), times)])
@@ -197,7 +202,7 @@ class Table(Reading):
         return self.timeline.start()
 
     def repairs(self) -> list[str]:
-        found = [*self.rows.repairs(), *self.garbled.repairs()]
+        found = [*self.rows.repairs(), *self.garbled.repairs(), *self.freezes.repairs()]
         if self.text.log and self.text.log.skipped:
             found.append(f"skipped {self.text.log.skipped} lines of its log that are no samples")
         if not self.scale.is_certain and not (self.hints.units or self.hints.scale or self.axes[0].units):

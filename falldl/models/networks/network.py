@@ -230,6 +230,8 @@ def one_cycle(done: float, floor: float) -> float:
 class Classifier(Network):
     """A network that tells falls from ADLs. A subclass's `build` gives a module from windows to (n, 1) logits."""
 
+    is_probability = True
+
     class Settings(Network.Settings):
         class_weight: bool = True
         label_smoothing: float = Field(0, ge=0, lt=0.5)  # how far each label moves towards the other

@@ -5,8 +5,9 @@ from itertools import count
 from pathlib import Path
 
 from falldl.common.files import read_json
-from falldl.datasets.labelling.contents import FINISHED, MARKER
 from falldl.studies.cohort.store import stored_name
+
+MARKER, FINISHED, OUTPUTS = "detect.json", "finished", ("events.csv", "files.csv", "report.html")
 
 
 def default_folder(paths: list[Path], files: list[Path]) -> Path:

@@ -15,7 +15,6 @@ from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import check_format, digest, read_json, working_in, write_csv, write_json, write_text
 from falldl.common.processes import Failure, check_jobs, in_processes
 from falldl.common.version import __version__
-from falldl.datasets.labelling.contents import FINISHED, MARKER, OUTPUTS
 from falldl.datasets.source import fingerprint
 from falldl.files.hints import Hints
 from falldl.files.sensor_file import SensorFile
@@ -24,7 +23,7 @@ from falldl.reports.cohort import write_report
 from falldl.runtime.detection import Detection, Event, confirmed
 from falldl.runtime.model import ExportedModel, Scorer
 from falldl.studies.cohort.finding import find_recordings, why_unreachable
-from falldl.studies.cohort.folder import default_folder, resolved
+from falldl.studies.cohort.folder import FINISHED, MARKER, OUTPUTS, default_folder, resolved
 from falldl.studies.cohort.overview import AFTER_S, BEFORE_S, Overview
 from falldl.studies.cohort.store import Result, Store
 
