@@ -4,9 +4,9 @@ seed_everything: 0
 data:
   support: [dsads, motionsense, selfback]  # those that are prepared, and have the sensors
   sensors: auto
-  before_s: 2
+  before_s: 2.8
   after_s: 0
-  rate_hz: 50
+  rate_hz: 36
   split: auto
   validation: 0.2
   trigger_negatives: all

@@ -1,7 +1,14 @@
 """The package's error for bad input."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+MACHINE_FAULT = re.compile(
+    r"out of memory|MemoryError|not enough memory|(unable to|can't|cannot) allocate|no space left|its process died"
+    r"|\b(CUDA|cuDNN|cuBLAS|NCCL|NVIDIA|HIP|MPS|GPU)(\b|_)|^The device",
+    re.I,
+)
 
 
 class FalldlError(Exception):
@@ -20,3 +27,8 @@ def first_line(error: BaseException) -> str:
     """Shorten another library's error to what fits inside one message."""
     lines = str(error).strip().splitlines()
     return lines[0][:200] if lines else type(error).__name__
+
+
+def is_machine_fault(reason: str) -> bool:
+    """Whether the same work may succeed once the machine is mended. torch tells only by its words."""
+    return bool(MACHINE_FAULT.search(reason))

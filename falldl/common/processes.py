@@ -10,10 +10,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from falldl.common.errors import FalldlError, first_line
@@ -21,7 +21,7 @@ from falldl.common.forking import may_fork
 
 MAX_JOBS = 1024
 ITEMS_A_TASK = 64
-PARENT_CHECK_S = 0.1
+PARENT_CHECK_S = INTERRUPT_CHECK_S = 0.1
 INHERITED: dict[int, Callable[[int], list[Any]]] = {}  # how work reaches a forked process
 Results = Generator[tuple[int, Any], None, None]
 
@@ -53,7 +53,7 @@ def in_processes(task: Callable[[Any], Any], items: Sequence[Any] | Mapping[int,
                             future = pool.submit(task, numbered[waiting[0]])
                             future.add_done_callback(finished.put)
                         running[future] = waiting.popleft()
-                    future = finished.get()
+                    future = next_in(finished)
                     result = future.result()
                     yield running.pop(future), result
         except BrokenExecutor as error:
@@ -62,6 +62,13 @@ def in_processes(task: Callable[[Any], Any], items: Sequence[Any] | Mapping[int,
                     yield index, Failure(cause_of_death(error))
                 else:
                     yield from in_processes(task, {index: numbered[index]}, 1)
+
+
+def next_in(finished: SimpleQueue[Future]) -> Future:
+    """On Windows, Ctrl-C does not end a wait that has no timeout."""
+    while True:
+        with suppress(Empty):
+            return finished.get(timeout=INTERRUPT_CHECK_S)
 
 
 def cause_of_death(error: BrokenExecutor) -> str:

@@ -1,6 +1,7 @@
 """One sensor's samples, and what is known about them."""
 
 import hashlib
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -92,9 +93,10 @@ class Recording:
             raise FalldlError(f"Samples have shape {self.samples.shape}. Give two or more rows of three axes.")
         if self.gyro is not None:
             gyro = np.ascontiguousarray(self.gyro, np.float32)
-            if gyro.shape != self.samples.shape:
-                raise FalldlError(f"The gyroscope has shape {gyro.shape}. Give it the samples' {self.samples.shape}.")
-            object.__setattr__(self, "gyro", gyro if is_alive(gyro) else None)
+            fits = gyro.shape == self.samples.shape
+            if not fits:  # `dataclasses.replace` has cut the samples, in a program that knows no gyroscope
+                warnings.warn("A recording's gyroscope no longer fits its samples, and is left out.", stacklevel=3)
+            object.__setattr__(self, "gyro", gyro if fits and is_alive(gyro) else None)
         check_rate(self.rate_hz)
         if self.position not in POSITIONS:
             raise unknown("position", self.position, POSITIONS)
@@ -125,6 +127,8 @@ class Recording:
         """
         if known.get("subject") is not None:
             known["subject"] = str(known["subject"])
+        if gyro is not None and np.shape(gyro) != np.shape(samples):
+            raise FalldlError(f"The gyroscope has shape {np.shape(gyro)}. Give it the samples' {np.shape(samples)}.")
         label = Activity(activity or ("fall" if is_fall else "adl"), bool(is_fall))
         made = cls(np.asarray(samples, float) / UNITS_PER_G[parse_units(units)], rate_hz, label, gyro=gyro, **known)
         if made.gyro is None:

@@ -78,7 +78,12 @@ def by_scipy(content: bytes) -> dict[str, Any]:
 
 
 def by_mat_io(content: bytes) -> dict[str, Any]:
-    from matio import load_from_mat
+    try:
+        from matio import load_from_mat
+    except ImportError as error:
+        raise FalldlError(
+            f"it holds tables or is of version 7.3, and so needs: pip install mat-io. Or: {AS_CSV.replace('S', 's', 1)}"
+        ) from error
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "variables.mat")

@@ -1,5 +1,6 @@
 """The generated C, built for this machine so that it can be compared with ONNX Runtime."""
 
+from functools import cache
 import shutil
 import subprocess
 import tempfile
@@ -24,7 +25,16 @@ SIGNALS = ("ok", "starting", "lost", "wrong_units")
 
 
 def compiler() -> str | None:
-    return next(filter(shutil.which, ("cc", "gcc", "clang")), None)
+    return next((name for name in ("cc", "gcc", "clang") if (path := shutil.which(name)) and runs(path)), None)
+
+
+@cache
+def runs(program: str) -> bool:
+    """macOS has these names without its developer tools too, and they only say so."""
+    try:
+        return not subprocess.run([program, "--version"], capture_output=True, timeout=60, check=False).returncode
+    except (OSError, subprocess.TimeoutExpired):
+        return False
 
 
 def call(command: Sequence[str], folder: Path, given: bytes = b"") -> subprocess.CompletedProcess[bytes]:

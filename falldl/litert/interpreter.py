@@ -15,6 +15,10 @@ def has_litert() -> bool:
     return find_spec("ai_edge_litert") is not None
 
 
+def to_codes(window: np.ndarray, scale: float, zero: int) -> np.ndarray:
+    return np.clip(np.rint(window / np.float32(scale)) + zero, -128, 127).astype(np.int8)
+
+
 class LiteModel:
     """Scores one window at a time, on one thread."""
 
@@ -31,14 +35,16 @@ class LiteModel:
                 f"{name} is truncated, damaged or not a LiteRT model ({first_line(error)}). Export it again."
             ) from error
         self.content, self.metadata = content, Metadata.from_properties(read_properties(content), name)
-        self.input = self.interpreter.get_input_details()[0]["index"]
-        self.output = self.interpreter.get_output_details()[0]["index"]
+        (given,), (found,) = self.interpreter.get_input_details(), self.interpreter.get_output_details()
+        self.input, self.output = given["index"], found["index"]
+        self.steps = (given["quantization"], found["quantization"]) if given["dtype"] == np.int8 else None
 
     def score_batch(self, window: np.ndarray) -> np.ndarray:
         """Score a batch of one."""
-        self.interpreter.set_tensor(self.input, window)
+        self.interpreter.set_tensor(self.input, to_codes(window, *self.steps[0]) if self.steps else window)
         self.interpreter.invoke()
-        return self.interpreter.get_tensor(self.output)
+        score = self.interpreter.get_tensor(self.output)
+        return (score.astype(np.float32) - self.steps[1][1]) * self.steps[1][0] if self.steps else score
 
     def score(self, windows: np.ndarray) -> np.ndarray:
         windows = self.metadata.spec.checked(windows)

@@ -60,6 +60,8 @@ def translate(proto: onnx.ModelProto) -> bytes:
 class Writer:
     """Leaves a tensor in int8, and with its channels last, until an operator needs it otherwise."""
 
+    narrow = NARROW
+
     def __init__(self, graph: Graph) -> None:
         self.shapes, self.file = graph.shapes, File()
         self.floats = floats.Floats(self.file)
@@ -167,7 +169,7 @@ class Writer:
         biases = bias.codes if bias else np.zeros(count, np.int32)
         groups, (dilation,) = options.get("group", 1), options.get("dilations", [1])
         is_plain = groups == dilation == 1 and options.get("strides", [1]) == [1]
-        block = BLOCK if channels * count <= NARROW and is_plain else 1
+        block = BLOCK if channels * count <= self.narrow and is_plain else 1
         if block == 1:
             given, geometry = self.padded(source, (taps - 1) * dilation + 1, shape[2], tensor.zero, options)
             if channels == 1 < groups:
@@ -199,9 +201,11 @@ class Writer:
 
     def on_MaxPool(self, shape: Any, source: Image, kernel_shape: list[int], **options: Any) -> Image:
         given, geometry = self.padded(source, kernel_shape[0], shape[2], LOWEST, options)
-        output = self.file.like(given, (1, 1, shape[2], shape[1]))
-        size = {3: np.int32(kernel_shape[0]), 4: np.int32(1)}
-        return Image(self.file.run("MAX_POOL_2D", [given], output, geometry | size))
+        return Image(self.pool("MAX_POOL_2D", given, kernel_shape[0], shape[2], geometry))
+
+    def pool(self, operator: str, given: Tensor, taps: int, steps: int, geometry: Table) -> Tensor:
+        output = self.file.like(given, (1, 1, steps, given.shape[3]))
+        return self.file.run(operator, [given], output, geometry | {3: np.int32(taps), 4: np.int32(1)})
 
     def padded(self, source: Image, taps: int, steps: int, fill: int, options: dict[str, Any]) -> tuple[Tensor, Table]:
         """Give a layer's input, and its padding and strides. SAME is not always torch's padding."""

@@ -58,7 +58,7 @@ def test_an_interrupted_export_can_be_repeated(how, fitted, cli, tmp_path):
 def test_truncated_foreign_and_newer_models_name_the_cause(cli, tmp_path):
     path, model = tmp_path / "a.onnx", onnx.load(BUILTIN)
     assert "truncated" in cli("bench", write(path, BUILTIN.read_bytes()[:3000]), code=2)
-    onnx.helper.set_model_props(model, {"falldl.format_version": "2"})
+    onnx.helper.set_model_props(model, {"falldl.format_version": "3"})
     assert "Upgrade falldl" in cli("bench", write(path, model.SerializeToString()), code=2)
     onnx.helper.set_model_props(model, {})
     assert "not written by falldl" in cli("bench", write(path, model.SerializeToString()), code=2)

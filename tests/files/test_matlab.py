@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matio import save_to_mat
 
 from falldl import FalldlError
 from tests.files.exports import IMPACT_S, METRIC, NAIVE, SAMPLES, TIMES, TURNING
 from tests.files.loggers import START
 from tests.files.reading import read
+
+save_to_mat = pytest.importorskip("matio").save_to_mat
 
 
 def timetable(samples, step=1):

@@ -106,7 +106,7 @@ def test_detect_and_the_web_raise_the_same_alarms(kind, tmp_path):
     rows = np.column_stack([np.arange(len(SIGNAL)) / 100, SIGNAL])
     path = write(tmp_path / "a.csv", table(rows, header="t,ax,ay,az,gx,gy,gz"))
     expected = times_of(model, SIGNAL)
-    assert falldl.detect(path, model).alarms.column("time_s") == pytest.approx(expected)
+    assert falldl.detect(path, model, gyro_units="rad/s").alarms.column("time_s") == pytest.approx(expected)
     for name, content in to_web(model, simulated_windows(model.spec, 1))[0].items():
         write(tmp_path / name, content)
     assert [alarm["time"] for alarm in replay(tmp_path, rows)["alarms"]] == pytest.approx(expected, abs=0.021)

@@ -14,19 +14,25 @@ def tone(hz, rate, seconds=8):
     return np.tile(np.sin(2 * np.pi * hz * np.arange(seconds * rate) / rate)[:, None], 3)
 
 
+def ticks(rows, rate_in, rate_out, method):
+    """Up to the last sample. The causal one holds that until the next is due."""
+    ratio = rate_out / rate_in
+    return int(rows * ratio - 1e-9 if method == "causal" else (rows - 1) * ratio + 1e-9) + 1
+
+
 @given(RATES, RATES, st.sampled_from(list(RESAMPLERS)), st.integers(1, 400), st.lists(st.integers(0, 400), max_size=8))
 def test_chunks_do_not_matter_and_the_duration_is_kept(rate_in, rate_out, method, rows, cuts):
     samples = np.random.default_rng(rows).normal(size=(rows, 3)).astype(np.float32)
     whole, resampler = resample(samples, rate_in, rate_out, method), RESAMPLERS[method](rate_in, rate_out)
     pieces = [resampler.push(chunk) for chunk in np.split(samples, sorted(cuts))]
     assert np.array_equal(np.concatenate([*pieces, resampler.flush()]), whole)
-    assert 0 <= (rows - 1) / rate_in - (len(whole) - 1) / rate_out + 1e-9 < 1 / rate_out + 1e-9
+    assert len(whole) == ticks(rows, rate_in, rate_out, method)
 
 
 @given(RATES, RATES, st.sampled_from(list(RESAMPLERS)))
 def test_gravity_passes_unchanged(rate_in, rate_out, method):
     assert resample(np.tile([0.6, 0, -0.8], (300, 1)), rate_in, rate_out, method) == pytest.approx(
-        np.tile([0.6, 0, -0.8], (int(299 * rate_out / rate_in + 1e-9) + 1, 1)), abs=1e-6
+        np.tile([0.6, 0, -0.8], (ticks(300, rate_in, rate_out, method), 1)), abs=1e-6
     )
 
 

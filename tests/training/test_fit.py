@@ -132,7 +132,7 @@ def test_damaged_and_newer_runs_name_the_cause(fitted, cli, tmp_path):
     folder = shutil.copytree(fitted().path, tmp_path / "run")
     write(folder / "weights.npz", (folder / "weights.npz").read_bytes()[:999])
     assert "damaged" in cli("test", folder, code=2)
-    write(folder / "run.json", '{"format_version": 2}')
+    write(folder / "run.json", '{"format_version": 3}')
     assert "Upgrade falldl" in cli("test", folder, code=2)
     assert "not a finished run folder" in cli("test", tmp_path, code=2)
 

@@ -1,5 +1,6 @@
 """Choosing the winner. One seed on a few people is a lottery, so the best trials are run again with others."""
 
+from falldl.common.errors import FalldlError, is_machine_fault
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,8 @@ class FinalFits:
         pending = [key for key in jobs if key not in done]
         with self.workers.map(work, [jobs[key] for key in pending]) as results:
             for index, result in track(results, title, len(pending)):
+                if isinstance(result, Failure) and is_machine_fault(result.reason):
+                    raise FalldlError(f"The sweep stopped, and the same command goes on with it: {result.reason}")
                 if isinstance(result, Failure):
                     warn(f"a final fit failed: {result.reason}")
                 else:

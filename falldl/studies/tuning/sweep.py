@@ -10,7 +10,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from falldl.common.console import note, track, warn
-from falldl.common.errors import FalldlError
+from falldl.common.errors import FalldlError, is_machine_fault
 from falldl.common.files import check_format, read_json, working_in, write_json, write_text
 from falldl.common.processes import Failure
 from falldl.common.recipes import differences, to_yaml
@@ -32,6 +32,7 @@ from falldl.training.splitting.sources import native_rate
 
 FORMAT_VERSION = 1
 MANIFEST, JOURNAL = "sweep.json", "journal.log"
+MOST_LOST = 3  # trials in a row
 
 
 def run_sweep(
@@ -67,14 +68,25 @@ def run_sweep(
         note(f"{name}: {done} of {settings.trials} trials done")
         first = 1 + sum(trial.state != TrialState.WAITING for trial in study.trials)  # a seed that no trial has had
         slots = range(first, first + settings.trials - done)
-        with workers.map(run_trial, [(sweep, slot) for slot in slots]) as results:
-            for _, outcome in track(results, "Trials", len(slots)):
-                if isinstance(outcome, Failure):
-                    warn(f"a trial was lost: {outcome.reason}")
-        close_running(study)
+        run_trials(sweep, study, slots, workers)
         result = conclude(sweep, study, out, FinalFits(out / MANIFEST, earlier, workers))
         write_json(out / MANIFEST, {"format_version": FORMAT_VERSION} | result)
         return result, report.write_sweep(out, sweep, study, counted(study), result)
+
+
+def run_trials(sweep: Sweep, study: optuna.Study, slots: range, workers: Workers) -> None:
+    """A trial that the machine loses does not count. If it loses the last ones, no winner is chosen without them."""
+    lost: list[str] = []  # since the last trial that ended
+    with workers.map(run_trial, [(sweep, slot) for slot in slots]) as results:
+        for _, outcome in track(results, "Trials", len(slots)):
+            lost = [*lost, outcome.reason] if isinstance(outcome, Failure) else []
+            if len(lost) == min(MOST_LOST, len(slots)):
+                break
+            if lost:
+                warn(f"a trial was lost, and the same command makes up for it: {lost[-1]}")
+    close_running(study)
+    if lost and len(lost) == min(MOST_LOST, len(slots)):
+        raise FalldlError(f"The sweep stopped, and the same command goes on with it: {lost[-1].rstrip('.')}.")
 
 
 def storage_of(url: str | None, out: Path) -> str:
@@ -111,6 +123,7 @@ def resume(sweep: Sweep, study: optuna.Study) -> None:
         study.set_user_attr("identity", identity)
     else:
         stored["data"] = dict.fromkeys(identity["data"], "not prepared") | stored["data"]
+        stored["config"]["trainer"]["accelerator"] = sweep.config.trainer.accelerator  # so that a CPU can take over
         if changed := differences(stored, identity):
             flag = "--storage" if "://" in sweep.storage else "--out"
             raise FalldlError(
@@ -131,9 +144,13 @@ def close_running(study: optuna.Study) -> None:
 
 
 def counted(study: optuna.Study) -> list[FrozenTrial]:
-    return [
-        t for t in study.trials if t.state.is_finished() and (t.state != TrialState.FAIL or "error" in t.user_attrs)
-    ]
+    """Only a trial's own fault counts against it."""
+
+    def is_lost(trial: FrozenTrial) -> bool:
+        reason = trial.user_attrs.get("error")
+        return trial.state == TrialState.FAIL and (reason is None or is_machine_fault(reason))
+
+    return [trial for trial in study.trials if trial.state.is_finished() and not is_lost(trial)]
 
 
 def conclude(sweep: Sweep, study: optuna.Study, out: Path, fits: FinalFits) -> dict[str, Any]:

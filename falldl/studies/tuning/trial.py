@@ -7,7 +7,7 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
-from falldl.common.errors import FalldlError, first_line
+from falldl.common.errors import FalldlError, first_line, is_machine_fault
 from falldl.studies.store import check_same_data
 from falldl.studies.tuning.costs import costs_of
 from falldl.studies.tuning.scoring import Figures, score_config
@@ -92,6 +92,8 @@ def run_trial(job: tuple[Sweep, int]) -> None:
     except optuna.TrialPruned:
         study.tell(trial, state=TrialState.PRUNED)
     except Exception as error:  # a trial that diverges fails alone
+        if isinstance(error, MemoryError) or is_machine_fault(first_line(error)):
+            raise  # and the trial stays open, as if its process had died
         trial.set_user_attr("error", first_line(error))
         study.tell(trial, state=TrialState.FAIL)
     else:

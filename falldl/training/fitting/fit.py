@@ -1,5 +1,6 @@
 """One fit, from a config to a run folder."""
 
+from falldl.training.fitting.devices import check_device, device_of, precision_of
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -83,6 +84,9 @@ def announce(experiment: Experiment) -> None:
     note(f"{config.model['name']} on {len(experiment.fold.train)} training windows of {folds.spec}")
     if line := preview(config.model, folds.spec):
         note(line)
+    if issubclass(MODELS[config.model["name"]], Network):
+        check_device(config.trainer)
+        note(f"Device: {device_of(config.trainer)}, with precision {precision_of(config.trainer)}.")
     if pretrained and config.data.rehearse:
         real = f" and the recordings of {', '.join(folds.support)}" if folds.support else "; no everyday set is at hand"
         note(f"Starting from {pretrained.name}, and rehearsing made-up windows{real}.")

@@ -1,5 +1,6 @@
 """What a fit has achieved: on its test people, in everyday life, and beside the model that it started from."""
 
+from falldl.training.fitting.devices import device_of, precision_of
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -30,7 +31,8 @@ def evaluate_fit(
 ) -> tuple[dict[str, Any], Provenance]:
     """Give what metrics.json holds, and the model's provenance."""
     provenance = provenance_of(experiment.folds, experiment.fold, detector, [ancestor])
-    is_a_try = experiment.config.trainer.fast_dev_run and detector.history
+    trainer = experiment.config.trainer
+    is_a_try = trainer.fast_dev_run and detector.history
     untrained = [DEV_RUN] if is_a_try else untrained_caveats(detector, experiment.fold.train)
     for caveat in untrained:
         warn(caveat)
@@ -41,6 +43,8 @@ def evaluate_fit(
         "parameters": detector.size(),
         "macs": macs_of(detector),
         "epochs": len(detector.history),
+        "device": device_of(trainer) if detector.history else "cpu",
+        "precision": precision_of(trainer) if detector.history else None,
         "seconds": round(time.monotonic() - started, 1),
         "caveats": caveats,
     }

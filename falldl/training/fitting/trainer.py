@@ -1,5 +1,6 @@
 """Lightning's Trainer, as the `trainer` section asks for it."""
 
+from falldl.training.fitting.devices import device_of, using_device
 import logging
 import math
 import os
@@ -68,7 +69,7 @@ def train_network(network: Network, data: DataModule, config: Config, options: F
     saves = settings.enable_checkpointing is not False and not settings.fast_dev_run
     history = History(settings.patience, options.checkpoint if saves else None, options.origin)
     epochs = settings.max_epochs - data.first_epoch if settings.max_epochs > 0 else None
-    with progress("Epoch", epochs, options.shows_progress) as advance, as_guest():
+    with progress("Epoch", epochs, options.shows_progress) as advance, as_guest(), using_device(settings):
         callbacks = [SeedEachEpoch(config.seed_everything), history, ShowProgress(advance), *options.callbacks]
         trainer = make_trainer(settings, data, options, callbacks)
         try:
@@ -91,6 +92,7 @@ def make_trainer(settings: Training, data: DataModule, options: FitOptions, call
     environment = [] if settings.is_distributed else [LightningEnvironment()]
     arguments = settings.model_dump(exclude={"patience", "keep", "overfit_batches"}, exclude_none=True)
     arguments |= {
+        "accelerator": device_of(settings),
         "callbacks": callbacks,
         "plugins": [SafeCheckpoints(), *environment],
         "logger": options.loggers or False,
