@@ -24,6 +24,8 @@ spec, threshold = json.loads(metadata["falldl.window"]), float(metadata["falldl.
 
 samples = np.loadtxt(sys.argv[2], delimiter=",", skiprows=1, dtype=np.float32)
 magnitude = np.linalg.norm(samples, axis=1, keepdims=True)
+if metadata["falldl.format_version"] != "1":
+    sys.exit("This example is for three axes around a peak. For other models, see vectors/README.txt in the export.")
 rows = magnitude.argmax() + np.arange(spec["samples"]) - spec["samples"] // 2
 window = (samples if spec["channels"] == "xyz" else magnitude).take(rows, axis=0, mode="clip").T
 

@@ -17,6 +17,8 @@ content = Path(sys.argv[1]).read_bytes()
 model = ModelT.InitFromPackedBuf(content)
 metadata = {entry.name.decode(): json.loads(bytes(model.buffers[entry.buffer].data)) for entry in model.metadata}
 spec, threshold = metadata["falldl.window"], metadata["falldl.threshold"]
+if metadata["falldl.format_version"] != 1:
+    sys.exit("This example is for three axes around a peak. For other models, see vectors/README.txt in the export.")
 
 # The peak of the magnitude is the middle sample. Past either end of the recording, its edge repeats.
 samples = np.loadtxt(sys.argv[2], delimiter=",", skiprows=1, dtype=np.float32)
@@ -25,5 +27,11 @@ rows = magnitude.argmax() + np.arange(spec["samples"]) - spec["samples"] // 2
 window = (samples if spec["channels"] == "xyz" else magnitude).take(rows, axis=0, mode="clip")
 
 # The model takes channel after channel: every x, then every y, then every z.
-score = Interpreter(model_content=content).get_signature_runner()(window=window.T[None].copy())["score"].item()
+run, window = Interpreter(model_content=content).get_signature_runner(), window.T[None].copy()
+scale, zero = run.get_input_details()["window"]["quantization"]
+if scale:  # exported with --integer
+    codes = np.clip(np.rint(window / scale) + zero, -128, 127).astype(np.int8)
+    score = (run(window=codes)["score"].item() + 128) / 256
+else:
+    score = run(window=window)["score"].item()
 print("fall" if score >= threshold else "no fall", f"(score {score:.3f}, read at {spec['rate_hz']:g} Hz)")

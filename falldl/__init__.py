@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from falldl.loading import load_run as load_run
     from falldl.models.networks.network import Classifier as Classifier
     from falldl.models.registry import register_model as register_model
+    from falldl.reports.paper import save_for_paper as save_for_paper
     from falldl.runtime.stream import Alarm as Alarm
     from falldl.runtime.stream import Stream as Stream
     from falldl.signals.windows import WindowSpec as WindowSpec
@@ -74,6 +75,7 @@ _HOMES = {
     "transfer": "studies.study.transfer",
     "bench": "export.bench",
     "detect": "studies.detecting",
+    "save_for_paper": "reports.paper",
 }
 __all__ = ["__version__"]
 __all__.extend(_HOMES)

@@ -14,19 +14,7 @@ if TYPE_CHECKING:
 
 Model: TypeAlias = "str | Path | Network | Run"
 # The models whose scores are distances or margins. The registry would import torch.
-UNBOUNDED = (
-    "autoencoder",
-    "gmm",
-    "parzen",
-    "oc_knn",
-    "oc_svm",
-    "nearest",
-    "lof",
-    "vote",
-    "svm",
-    "three_stage",
-    "abbate",
-)
+UNBOUNDED = ("autoencoder", "gmm", "parzen", "oc_knn", "oc_svm", "nearest", "lof", "vote")
 
 
 def load_run(model: Model) -> "Run":
@@ -52,9 +40,6 @@ def at_threshold(model: Any, threshold: float | None) -> Scorer:
 
 
 def is_probability(scorer: Any) -> bool:
-    graph = getattr(scorer, "graph", scorer)  # of a run without its code
-    return (
-        graph.provenance.model not in UNBOUNDED
-        if isinstance(graph, ExportedModel)
-        else getattr(scorer, "is_probability", False)
-    )
+    if isinstance(scorer, ExportedModel):
+        return scorer.provenance.model not in UNBOUNDED
+    return getattr(scorer, "is_probability", False)

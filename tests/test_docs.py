@@ -67,7 +67,9 @@ def one_of_each(cells):
 
 @pytest.mark.parametrize("recipe", [name for name in shipped_recipes() if not name.startswith("study_")])
 def test_a_shipped_recipe_fits(recipe, quick):
-    changes = {"data.validation": 0.25} | ({"data.dataset": "umafall"} if recipe in ("lab.yaml", "preimpact.yaml") else {})
+    changes = {"data.validation": 0.25} | (
+        {"data.dataset": "umafall"} if recipe in ("lab.yaml", "preimpact.yaml") else {}
+    )
     for name in set(load_config(recipe, changes).data.dataset) - {"simulated"}:
         stand_in(name)
     assert falldl.fit(recipe, "run", changes).metrics["validation"]["auc"] is not None

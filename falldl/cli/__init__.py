@@ -88,7 +88,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(
             f"error: This needs {error.name}, which the light install leaves out. Give an .onnx file or a "
             "built-in model if the command takes one, or run in the falldl checkout: pip install ."
-            + " (not on an Intel Mac, for which torch has no build)" * (sys.platform == "darwin")
+            + " (not on an Intel Mac, for which torch has no build)"
+            * (sys.platform == "darwin")
         )
     except MemoryError:
         note("error: There is not enough memory. Use narrower windows, a lower rate or a smaller model.")

@@ -16,13 +16,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--max-drop", type=float, default=0.005, help="the most int8 may lose in G (default: 0.005)")
     parser.add_argument("--prefix", default="falldl", help="of the C symbols and files (default: falldl)")
     parser.add_argument("--sensor-hz", type=float, metavar="HZ", help="add to the C an entry for a sensor at this rate")
+    parser.add_argument("--integer", action="store_true", help="make the LiteRT file int8 throughout, for an NPU")
+    parser.add_argument(
+        "--vectors", nargs="+", default=(), metavar="FILE", help="make the test vectors of these recordings of yours"
+    )
 
 
 def run(args: Namespace) -> dict[str, Any]:
     from falldl.export.folder import export_model
 
     out = args.out or default_out(args.model)
-    names = ("format", "max_drop", "prefix", "sensor_hz", "threshold", "fixed_batch")
+    names = ("format", "max_drop", "prefix", "sensor_hz", "threshold", "fixed_batch", "integer", "vectors")
     return export_model(args.model, out, **{name: getattr(args, name) for name in names}) | {"out": str(out)}
 
 
@@ -39,7 +43,9 @@ def show(result: dict[str, Any]) -> None:
     caveats = result["provenance"]["caveats"] if result["torch"] else []
     options.print_scores({kind: result[kind] for kind in ("torch", "fp32", "int8")}, caveats)
     for name, size in result["bytes"].items():
-        print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")
+        if not name.startswith("vectors/"):
+            print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")
+    print(f"Wrote test vectors to {Path(result['out'], 'vectors')}")
     if result["torch"] and not result["int8"]:
         print("There is no int8 form: only networks have layers to quantise.")
     print(f"A window takes {result['macs']:,} MACs, and {result['int8_share']:.0%} of the weights are int8.")

@@ -69,6 +69,7 @@ def show(result: dict[str, Any]) -> None:
         if bounds := result["intervals"][key]:
             print(f"95 % interval of {name}, for {intervals_are_for(result)}: {bounds[0]:.3f} to {bounds[1]:.3f}")
     print(f"The scores {rest_on(result)}.")
+    print_table(result["groups"])
     options.print_caveats(result["caveats"])
 
 

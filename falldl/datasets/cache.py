@@ -16,7 +16,7 @@ from falldl.common.errors import FalldlError, first_line
 from falldl.common.files import atomic, check_format, to_json
 from falldl.common.processes import interrupts_deferred
 from falldl.datasets.reader import Log
-from falldl.datasets.recording import POSITIONS, Activity, Recording, Segment
+from falldl.datasets.recording import POSITIONS, WEARER, Activity, Recording, Segment
 
 FORMAT_VERSION = 1
 CHUNK_ROWS, BATCH_ROWS = 1 << 14, 1 << 19
@@ -133,9 +133,15 @@ def index_entry(recording: Recording) -> dict[str, Any]:
     return entry | {"activity": vars(recording.activity), "segments": list(map(asdict, recording.segments))}
 
 
+def unhashed(recording: Recording) -> dict[str, Any]:
+    """Give what a cache may gain without becoming other data to the runs that name it."""
+    wearer = {name: getattr(recording, name) for name in WEARER if getattr(recording, name) is not None}
+    return {"has_gyro": recording.gyro is not None} | wearer
+
+
 def restore(entry: dict[str, Any], samples: np.ndarray, gyro: np.ndarray | None, dataset: str) -> Recording:
     segments = tuple(Segment(s["start"], s["stop"], Activity(**s["activity"])) for s in entry["segments"])
-    known: dict[str, Any] = {name: entry[name] for name in DESCRIPTION}
+    known: dict[str, Any] = {name: entry.get(name) for name in DESCRIPTION + WEARER}
     known |= {"activity": Activity(**entry["activity"]), "segments": segments, "dataset": dataset}
     return Recording(samples, **known, gyro=gyro, unsure=tuple(map(tuple, entry.get("unsure", ()))))
 
@@ -178,7 +184,7 @@ def write_cache(path: Path, recordings: Iterable[Recording], origin: dict[str, A
             for batch in batches(recordings):
                 start, turns = end, {}
                 for recording in batch:
-                    index.append(index_entry(recording) | {"start": end, "has_gyro": recording.gyro is not None})
+                    index.append(index_entry(recording) | {"start": end} | unhashed(recording))
                     hashes.append(recording_hash(recording))
                     if recording.gyro is not None:
                         turns[end] = recording.gyro

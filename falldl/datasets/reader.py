@@ -13,11 +13,12 @@ from falldl.common.console import track
 from falldl.common.errors import FalldlError, first_line
 from falldl.common.processes import in_forks, may_fork
 from falldl.common.threads import THREADS, in_threads
-from falldl.datasets.recording import Recording
+from falldl.datasets.recording import OLDER, YOUNGER, Recording
 from falldl.datasets.source import RawFile, Source
 from falldl.signals.gravity import check_gravity
 
 MANY_FILES, SMALL_BYTES = 500, 4 << 20
+NOBODY = "(?!)"
 Found = tuple[RawFile, re.Match[str]]
 Outcome = tuple[list[Recording] | str, list[str], list[str]]  # or why there are none; repairs; companions
 
@@ -70,6 +71,7 @@ class Reader:
         not_lying: The codes of its falls that end seated, kneeling or up again (model-labelled).
         test_only: Whether a scorecard keeps it out of all training and thresholds.
         handling: Whether the sensor is also taken off and handled, so that its alarms count apart.
+        older: What the ids of its subjects aged 60 or over match, if that is known: `NOBODY` where all are younger.
         version: Raised when `read` changes, to make older caches stale.
         names_are_unique: Whether the matched part of a path names one trial, so that a second such file is a copy.
     """
@@ -90,6 +92,10 @@ class Reader:
     handling: bool = False
     version: int = 1
     names_are_unique: bool = False
+    older: str | None = None
+
+    def age_group(self, subject: str | None) -> str | None:
+        return self.older and (OLDER if re.fullmatch(self.older, subject or "") else YOUNGER)
 
     def match(self, name: str) -> re.Match[str] | None:
         return re.search(f"(?:^|/)(?:{self.pattern})$", name, re.I)
@@ -116,7 +122,9 @@ class Reader:
                 first_named[stem.lower()] = name
                 for reason in dict.fromkeys(repairs):
                     log.repair(name, reason)
-                yield from (replace(r, name=f"{stem}#{r.name}" if r.name else stem) for r in result)
+                for one in result:
+                    group = one.age_group or self.age_group(one.subject)
+                    yield replace(one, name=f"{stem}#{one.name}" if one.name else stem, age_group=group)
             log.ignored = [name for name in log.ignored if name not in used]
 
     def data_files(self, source: Source, log: Log) -> list[list[Found]]:

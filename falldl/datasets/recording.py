@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 POSITIONS = ("waist", "pocket", "chest", "wrist", "neck", "thigh", "ankle", "head", "bag")
 EFFORTS = ("basic", "standard", "sporting")
+OLDER_FROM, YOUNGER, OLDER = 60, "under 60", "60 or over"
+WEARER = ("age", "age_group", "sex")
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,9 @@ class Recording:
         segments: The trials of a continuous recording.
         gyro: The rates of turn about the same axes, (n, 3) in rad/s; None without a gyroscope.
         unsure: Spans of seconds in which a diary's fall may lie. Outside a segment, they neither train nor test.
+        age: The wearer's, in years.
+        age_group: `under 60` or `60 or over`. It follows from `age`, and may be known without it.
+        sex: `female` or `male`, as the dataset states it.
     """
 
     samples: np.ndarray = field(repr=False)
@@ -86,6 +91,9 @@ class Recording:
     segments: tuple[Segment, ...] = ()
     gyro: np.ndarray | None = field(default=None, repr=False)
     unsure: tuple[tuple[float, float], ...] = ()
+    age: float | None = None
+    age_group: str | None = None
+    sex: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", np.ascontiguousarray(self.samples, np.float32))
@@ -97,6 +105,8 @@ class Recording:
             if not fits:  # `dataclasses.replace` has cut the samples, in a program that knows no gyroscope
                 warnings.warn("A recording's gyroscope no longer fits its samples, and is left out.", stacklevel=3)
             object.__setattr__(self, "gyro", gyro if fits and is_alive(gyro) else None)
+        if self.age is not None:
+            object.__setattr__(self, "age_group", OLDER if self.age >= OLDER_FROM else YOUNGER)
         check_rate(self.rate_hz)
         if self.position not in POSITIONS:
             raise unknown("position", self.position, POSITIONS)

@@ -1,11 +1,11 @@
 """The generated C, built for this machine so that it can be compared with ONNX Runtime."""
 
-from functools import cache
 import shutil
 import subprocess
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 

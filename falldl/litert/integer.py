@@ -22,11 +22,12 @@ Step = tuple[float, int]  # a scale and a zero
 SCORE: Step = (1 / 256, LOWEST)  # LiteRT fixes this one, and that of tanh
 LOGIT: Step = (1 / 16, 0)
 FINEST = 1 / 32  # nearer to 0 or 1, a step of the score is too coarse for a threshold
+LONGEST_STRIDE = 3
 ARITHMETIC = {"Add": np.add, "Sub": np.subtract, "Mul": np.multiply, "Div": np.divide}
 ACTIVATIONS = {"Relu": "RELU", "LeakyRelu": "LEAKY_RELU", "HardSwish": "HARD_SWISH", "Tanh": "TANH"}
 ACTIVATIONS |= {"Sigmoid": "LOGISTIC"}
 OVER_TIME = ("ReduceMax", "ReduceMean", "GlobalMaxPool", "GlobalAveragePool")
-KNOWN = (QUANTISE, DEQUANTISE, "Cast", "Conv", "Gemm", "MaxPool", "AveragePool", "Concat", "Clip")
+KNOWN: tuple[str, ...] = (QUANTISE, DEQUANTISE, "Cast", "Conv", "Gemm", "MaxPool", "AveragePool", "Concat", "Clip")
 KNOWN += (*MOVES, *ARITHMETIC, *ACTIVATIONS, *OVER_TIME)
 
 
@@ -133,7 +134,7 @@ class IntegerWriter(Writer):
         if operator in MOVES:
             return source._replace(places=moved(operator, shape, source.places, *inputs[1:], **options))
         if operator == "Conv":
-            return self.on_Conv(shape, Image(source.sequence()), *inputs[1:], **options)
+            return self.convolution(shape, source.sequence(), options, *inputs[1:])
         if operator == "MaxPool":
             require(options.get("dilations", [1]) == [1] and not options.get("ceil_mode"))
             return View.of(self.on_MaxPool(shape, Image(source.sequence()), **options).tensor)
@@ -158,6 +159,19 @@ class IntegerWriter(Writer):
         if (value.tensor.scale, value.tensor.zero) == step:
             return value
         return value._replace(tensor=self.emit("QUANTIZE", [value.tensor], value.tensor.shape, step))
+
+    def convolution(self, shape: Shape, tensor: Tensor, options: dict[str, Any], weights: Weights, *bias: Any) -> Any:
+        """A stride longer than an Ethos-U takes is folded into the channels."""
+        (stride,), (filters, channels, taps) = options.get("strides", [1]), weights.codes.shape
+        if stride <= LONGEST_STRIDE or options.get("group", 1) > 1 or options.get("dilations", [1]) != [1]:
+            return self.on_Conv(shape, Image(tensor), weights, *bias, **options)
+        reach, before = -(-taps // stride), options.get("pads", [0])[0]
+        length = max(shape[2] + reach - 1, -(-(before + tensor.shape[2]) // stride))
+        tensor = self.pad(tensor, before, length * stride - before - tensor.shape[2], tensor.zero)
+        reach = length - shape[2] + 1
+        codes = np.pad(weights.codes, [(0, 0), (0, 0), (0, reach * stride - taps)]).swapaxes(1, 2)
+        folded = Weights(codes.reshape(filters, reach, stride * channels).swapaxes(1, 2), weights.scale)
+        return self.on_Conv(shape, Image(self.floats.reshape(tensor, (1, 1, length, stride * channels))), folded, *bias)
 
     def dense(self, node: Node, source: View, weights: Any, bias: Any = None) -> Dense:
         weights, bias = (self.in_onnx_form(one, "") if isinstance(one, Weights) else one for one in (weights, bias))

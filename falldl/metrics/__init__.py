@@ -3,6 +3,7 @@
 from falldl.metrics.confidence import UNKNOWN_SUBJECTS as UNKNOWN_SUBJECTS
 from falldl.metrics.confidence import auc_interval as auc_interval
 from falldl.metrics.confidence import basis as basis
+from falldl.metrics.confidence import calibration_bins as calibration_bins
 from falldl.metrics.confidence import count_people as count_people
 from falldl.metrics.confidence import intervals as intervals
 from falldl.metrics.confidence import intervals_are_for as intervals_are_for

@@ -141,3 +141,16 @@ def poisson_interval(count: float, hours: float) -> list[float]:
 
     low = gammaincinv(count, TAIL) if count else 0.0
     return [float(low / hours), float(gammaincinv(count + 1, 1 - TAIL) / hours)]
+
+
+def calibration_bins(is_fall: np.ndarray, score: np.ndarray, count: int = 10) -> list[dict[str, Any]]:
+    """Give the share of falls among trials of like score. Its Wilson interval takes the trials as independent."""
+    from scipy.stats import binomtest
+
+    place, rows = np.minimum((score * count).astype(int), count - 1), []
+    for number in np.unique(place):
+        falls, trials = int(is_fall[place == number].sum()), int((place == number).sum())
+        low, high = binomtest(falls, trials).proportion_ci(method="wilson")
+        found = {"mean_score": float(score[place == number].mean()), "share_of_falls": falls / trials}
+        rows.append(found | {"low": float(low), "high": float(high), "trials": trials})
+    return rows

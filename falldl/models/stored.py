@@ -10,6 +10,8 @@ from falldl.runtime.model import ExportedModel
 class StoredNetwork(Detector):
     """It scores and is exported, but cannot be trained."""
 
+    is_probability = True
+
     def __init__(self, graph: ExportedModel, parameters: int) -> None:
         super().__init__(self.Settings(), graph.spec)
         self.graph, self.parameter_count = graph, parameters

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -18,6 +19,8 @@ INK, ACCENT, ALERT = "#1c2430", "#2a6fbb", "#c8402f"
 AXIS_COLOURS = ("#e08a3c", "#4f9d69", "#6a8fd8")
 PICTURE_FORMATS = ("png", "pdf", "svg")
 MOST_POINTS = 20_000
+COLUMN_INCHES, COLUMN_POINTS = 3.5, 7.5  # of a journal's column, which also suits a phone; and of its text
+EMBEDDED: Any = {"pdf.fonttype": 42, "svg.hashsalt": "falldl"}  # publishers refuse Type 3 fonts
 
 
 class Plot(Figure):
@@ -35,13 +38,31 @@ def canvas(width: float, height: float, rows: int = 1, columns: int = 1, **optio
     return figure, axes
 
 
+def shrink_text(figure: Figure) -> None:
+    for panel in figure.axes:
+        panel.tick_params(labelsize=COLUMN_POINTS - 1, length=2, pad=2)
+    for text in figure.findobj(Text):
+        text.set_fontsize(min(float(text.get_fontsize()), COLUMN_POINTS))
+
+
 def render(figure: Figure, kind: str = "png") -> bytes:
+    is_narrow = figure.get_figwidth() <= COLUMN_INCHES
+    if is_narrow:
+        shrink_text(figure)
     for text in figure.findobj(Text):
         text.set_parse_math("mathdefault" in text.get_text() or not text.get_text())  # a name may hold a $
-    with io.BytesIO() as content, warnings.catch_warnings():
+    with io.BytesIO() as content, warnings.catch_warnings(), rc_context(EMBEDDED):
         warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks
-        figure.savefig(content, format=kind, dpi=120)
+        figure.savefig(content, format=kind, dpi=220 if is_narrow else 120)
         return content.getvalue()
+
+
+def column(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    return canvas(COLUMN_INCHES, height, rows, columns, **options)
+
+
+def legend(where: Any, **options: Any) -> None:
+    where.legend(frameon=False, fontsize=COLUMN_POINTS - 1, **options)
 
 
 def picture_format(path: Path) -> str:
@@ -55,10 +76,10 @@ def save(figure: Figure, path: Path) -> None:
     write_bytes(path, render(figure, picture_format(path)))
 
 
-def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int = 3) -> Figure:
+def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int = 3, width: float = 11) -> Figure:
     """Draw (title, times, samples of shape (n, 1 or 3)) panels, with the magnitude in black."""
     rows = -(-len(panels) // columns)
-    figure, axes = canvas(11, 2.4 * rows + 0.2, rows, columns)
+    figure, axes = canvas(width, (2.4 if width > COLUMN_INCHES else 1.3) * rows + 0.2, rows, columns)
     for panel, (title, times, samples) in zip(axes, panels):
         if samples.shape[1] == 3:
             for axis, colour in enumerate(AXIS_COLOURS):
@@ -68,7 +89,33 @@ def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int =
         panel.set_title(title, fontsize=9)
     for panel in axes[len(panels) :]:
         panel.set_visible(False)
-    axes[0].legend(fontsize=7, ncols=2, frameon=False)
+    legend(axes[0], ncols=2)
+    return figure
+
+
+def attributions(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], effects: np.ndarray) -> Figure:
+    """Shade each stretch of each window by its effect: red where it raised the score, and blue where it lowered it."""
+    figure = signals(panels, 1, COLUMN_INCHES)
+    for panel, (_, times, _), effect in zip(figure.axes, panels, effects):
+        edges, shares = np.linspace(times[0], times[-1], len(effect) + 1), effect / max(np.abs(effect).max(), 1e-9)
+        for start, stop, share in zip(edges, edges[1:], shares):
+            panel.axvspan(start, stop, color=ALERT if share > 0 else ACCENT, alpha=0.4 * abs(share), lw=0, zorder=0)
+        panel.set_xlim(times[0], times[-1])
+    return figure
+
+
+def calibration(bins: Sequence[Mapping[str, Any]]) -> Figure:
+    """Draw the share of falls among the trials of like score, with its interval, above their number."""
+    figure, (panel, counts) = column(3.1, rows=2, sharex=True, height_ratios=(3, 1))
+    score, share, low, high, trials = (
+        np.array([row[key] for row in bins]) for key in ("mean_score", "share_of_falls", "low", "high", "trials")
+    )
+    panel.plot([0, 1], [0, 1], ":", color=INK, linewidth=0.8, label="a score that is a probability")
+    panel.errorbar(score, share, np.abs([share - low, high - share]), fmt="o", color=ACCENT, ms=3, elinewidth=0.7)
+    panel.set(ylabel="share that were falls")
+    figure.legend(frameon=False, fontsize=COLUMN_POINTS - 1, loc="outside upper center")
+    counts.bar(score, trials, width=0.03, color=ACCENT)
+    counts.set(xlabel="score", ylabel="trials", yscale="log", ylim=(0.7, None))
     return figure
 
 
@@ -88,32 +135,32 @@ def recording(
 
 
 def confusion_and_roc(is_fall: np.ndarray, score: np.ndarray, threshold: float) -> Figure:
-    figure, (matrix, curve) = canvas(8, 3.4, columns=2)
+    figure, (matrix, curve) = column(1.9, columns=2)
     tp, fn, tn, fp = metrics.confusion(is_fall, metrics.alarms(score, threshold))
     counts = np.array([[tp, fn], [fp, tn]])
     shares = counts / counts.sum(1, keepdims=True).clip(1)
     matrix.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    for (row, column), count in np.ndenumerate(counts):
-        matrix.text(column, row, count, ha="center", va="center", color="white" if shares[row, column] > 0.5 else INK)
+    for (y, x), count in np.ndenumerate(counts):
+        matrix.text(x, y, count, ha="center", va="center", color="white" if shares[y, x] > 0.5 else INK)
     matrix.set(xticks=[0, 1], xticklabels=["alarm", "no alarm"], yticks=[0, 1], yticklabels=["fall", "ADL"])
     curve.set(xlabel="1 - specificity", ylabel="sensitivity", title="ROC")
     if metrics.has_both_classes(is_fall):
         false_rate, sensitivity, _ = metrics.roc(is_fall, score)
         curve.plot(np.r_[0, false_rate], np.r_[0, sensitivity], ACCENT)
-        curve.plot(fp / (fp + tn), tp / (tp + fn), "o", color=ALERT, label="threshold")
-        curve.legend(frameon=False, loc="lower right")
+        curve.plot(fp / (fp + tn), tp / (tp + fn), "o", color=ALERT, markersize=4, label="threshold")
+        legend(curve, loc="lower right")
     return figure
 
 
 def learning_curves(history: Sequence[Mapping[str, float]]) -> Figure:
     has_quality = any("val_gmean" in epoch for epoch in history)
-    figure, axes = canvas(4.5 + 4 * has_quality, 3, columns=1 + has_quality)
+    figure, axes = column(1.7 + 1.2 * has_quality, rows=1 + has_quality)
     epochs = [epoch["epoch"] for epoch in history]
     for key, label, colour in (("train_loss", "training", INK), ("val_loss", "validation", ACCENT)):
         if any(key in epoch for epoch in history):
             axes[0].plot(epochs, [epoch.get(key, np.nan) for epoch in history], ".-", color=colour, label=label)
     axes[0].set(xlabel="epoch", ylabel="loss", yscale="log")
-    axes[0].legend(frameon=False)
+    legend(axes[0])
     if has_quality:
         axes[1].plot(epochs, [epoch.get("val_gmean", np.nan) for epoch in history], ".-", color=ACCENT)
         axes[1].set(xlabel="epoch", ylabel="validation G")
@@ -137,7 +184,7 @@ def alarms(
 
 
 def operating_curve(points: Sequence[Mapping[str, Any]], threshold: float) -> Figure:
-    figure, (panel,) = canvas(6, 3.8)
+    figure, (panel,) = column(2.5)
     rates, caught = (
         np.array([point[key] for point in points], float) for key in ("false_alarms_per_hour", "sensitivity")
     )
@@ -146,12 +193,12 @@ def operating_curve(points: Sequence[Mapping[str, Any]], threshold: float) -> Fi
     panel.plot(rates[used], caught[used], "o", color=ALERT, label="threshold")
     panel.set_xscale("symlog", linthresh=1)
     panel.set(xlabel="false alarms per hour", ylabel="sensitivity", xlim=(-0.05, None))
-    panel.legend(frameon=False, loc="lower right")
+    legend(panel, loc="lower right")
     return figure
 
 
 def lead_against_triggers(result: Mapping[str, Any]) -> Figure:
-    figure, panels = canvas(9, 3.6, columns=2)
+    figure, panels = column(4, rows=2)
     detectors = [
         ("the model", result, ACCENT),
         *(("speed and tilt rule", result[k], INK) for k in {"rule"} & {*result}),
@@ -167,5 +214,5 @@ def lead_against_triggers(result: Mapping[str, Any]) -> Figure:
             panel.plot(24 * rates[used], values[used], "o", color=ALERT, label="threshold" * (colour == INK))
         panel.set_xscale("symlog", linthresh=10)
         panel.set(xlabel="false triggers a day", ylabel=label, xlim=(-0.5, None), ylim=(0, None))
-    panels[0].legend(frameon=False, loc="center left")
+    legend(panels[0], loc="best")
     return figure

@@ -13,10 +13,11 @@ from falldl.common.settings import as_names
 from falldl.datasets.cache import choose_positions
 from falldl.datasets.cues import cue_caveats
 from falldl.datasets.kinds import kind_of
+from falldl.datasets.people import age_caveats, by_age_and_sex
 from falldl.datasets.prepare import load_dataset, load_for
 from falldl.datasets.recording import Recording
 from falldl.datasets.simulator import SIMULATED
-from falldl.datasets.windows import ONE_WINDOW, Windows, cut_windows, person_name, trial_name
+from falldl.datasets.windows import ONE_WINDOW, Windows, cut_windows, person_name, person_of, trial_name
 from falldl.loading import Model, load_run
 from falldl.metrics import HEADLINE, UNKNOWN_SUBJECTS
 from falldl.runtime import events
@@ -128,6 +129,9 @@ def evaluate(
         tested.caveats += [ONE_WINDOW] * (scorer.trigger.kind != "peak")
         tested.caveats += cue_caveats(windows) if dataset else []  # a run's own were noted when it was fitted
     tested.caveats += [UNKNOWN_SUBJECTS] if scores["trials_without_subject"] else []
+    people = [person_of(row["trial"], row["dataset"], row["subject"], row["position"]) for row in rows]
+    scores["groups"] = by_age_and_sex(tested.datasets, people, rows.column("is_fall"), rows.column("alarm"))
+    tested.caveats += age_caveats(scores["groups"])
     names = {"dataset": "+".join(tested.datasets), "position": "+".join(tested.positions)}
     result = Evaluation(scores, threshold=scorer.threshold, mode=mode, **names, caveats=tested.caveats)
     result.predictions = rows

@@ -39,6 +39,7 @@ class Entry:
         impact_s: The time of the impact, if the file is one fall.
         rows: Labelled runs of rows, each with its first and its last.
         unsure: Spans of seconds in which a diary's fall may lie, and which so have no label.
+        wearer: Their age and sex, where a manifest gives them.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Entry:
     events: tuple[Event, ...] = ()
     rows: tuple[tuple[int, int, Activity], ...] = ()
     unsure: tuple[tuple[float, float], ...] = ()
+    wearer: dict[str, Any] = field(default_factory=dict)
 
     @property
     def activities(self) -> list[Activity]:

@@ -32,6 +32,8 @@ COLUMNS = {
     "columns": "columns|axes",
     "scale": "scale|countsperg",
     "offset": "offset",
+    "age": "age(years)?",
+    "sex": "sex|gender",
 }
 WHAT = (
     "a manifest: it needs a header with the columns file, subject and label. "
@@ -81,9 +83,16 @@ def read_row(row: dict[str, str], folder: Path, labelling: Labelling, hints: Hin
     position = one_of(row["position"], POSITIONS, "position") or labelling.position or "waist"
     name = row["file"].replace("\\", "/")
     impact_s = number_in(row["impact"], "impact", "s") if activity.is_fall or is_number(row["impact"]) else None
-    return Entry(
-        name, listed_file(folder, name), hints_for(row, hints), activity, row["subject"] or None, position, impact_s
-    )
+    known = (activity, row["subject"] or None, position, impact_s)
+    return Entry(name, listed_file(folder, name), hints_for(row, hints), *known, wearer=wearer_in(row))
+
+
+def wearer_in(row: dict[str, str]) -> dict[str, Any]:
+    """Any other word for a sex stands as it is typed, and an age that is no number is a group of its own."""
+    sex, age = row["sex"].lower(), row["age"].replace(",", ".")
+    known = {"sex": {"f": "female", "w": "female", "woman": "female", "m": "male", "man": "male"}.get(sex, sex)}
+    known_age = {"age": float(age)} if age and is_number(age) and float(age) >= 0 else {"age_group": row["age"]}
+    return {key: value for key, value in (known | known_age).items() if value != ""}
 
 
 def as_session(rows: list[tuple[str, Entry]]) -> list[Entry]:

@@ -87,7 +87,7 @@ def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterat
         for recording in outcome.recordings:
             # S01 and s01 are one person; two spellings would put them on both sides of a split.
             subject = recording.subject and spellings.setdefault(folded(recording.subject), recording.subject)
-            yield recording if subject == recording.subject else replace(recording, subject=subject)
+            yield replace(recording, subject=subject, **entry.wearer)
 
     for entry, outcome in zip(entries, track(outcomes, "Reading", len(entries))):
         if outcome.logger and outcome.settings is not None:

@@ -5,7 +5,7 @@ from re import Match
 
 import numpy as np
 
-from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.reader import NOBODY, Counts, Reader
 from falldl.datasets.readers.parsing import activities, continuous, named_columns, named_gyro, runs
 from falldl.datasets.recording import Activity, Recording, Segment
 from falldl.datasets.source import RawFile, Source
@@ -57,6 +57,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
 READER = Reader(
     pattern=r"(?:(?:falls|walking.on.stairs)/)?subject_?(?P<subject>\d+)(?:\.csv)?",
     read=read,
+    older=NOBODY,
     layout="falls/subject_1",
     published={position: Counts(None, 448, 42) for position in ("chest", "thigh")},
     credit="Ojetola, Gaura and Brusey 2015",

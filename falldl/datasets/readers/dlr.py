@@ -6,7 +6,7 @@ from re import Match
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.reader import NOBODY, Counts, Reader
 from falldl.datasets.readers.parsing import activities, continuous, look_up, matlab, on_grid
 from falldl.datasets.recording import STANDARD_GRAVITY, Recording, Segment
 from falldl.datasets.source import RawFile, Source
@@ -43,6 +43,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
 READER = Reader(
     pattern=r"ARS_DLR_(?:DataSet(?:_V2)?|Benchmark_Data_Set)\.mat",
     read=read,
+    older=NOBODY,
     layout="ARS DLR Data Set/ARS_DLR_DataSet.mat",
     published={"waist": Counts(93, 56, 19)},
     credit="Frank, Vera Nadales and co-authors 2010",

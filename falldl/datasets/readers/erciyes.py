@@ -55,9 +55,8 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
     samples, _ = on_grid(file.repairs, np.unwrap(rows[:, 0], period=65536) / rate, axes, rate)
     position = SENSORS[match["sensor"]]
     up_axis = "-y" if position == "ankle" else "+x"
-    yield Recording.of_rows(
-        samples, rate, look_up(ACTIVITIES, match["code"]), subject.upper(), position, up_axis=up_axis
-    )
+    activity, sex = look_up(ACTIVITIES, match["code"]), "male" if subject[0] in "1Mm" else "female"
+    yield Recording.of_rows(samples, rate, activity, subject.upper(), position, up_axis=up_axis, sex=sex)
 
 
 READER = Reader(

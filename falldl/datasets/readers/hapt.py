@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from re import Match
 
-from falldl.datasets.reader import Counts, Download, Reader
+from falldl.datasets.reader import NOBODY, Counts, Download, Reader
 from falldl.datasets.readers.parsing import activities, continuous, numbers, untimed_gyro
 from falldl.datasets.recording import Recording, Segment
 from falldl.datasets.source import RawFile, Source
@@ -33,6 +33,7 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
 READER = Reader(
     pattern=r"acc_exp(?P<session>\d+)_user(?P<user>\d+)\.txt",
     read=read,
+    older=NOBODY,
     layout="RawData/acc_exp01_user01.txt",
     published={"waist": Counts(61, 0, 30)},
     credit="Reyes-Ortiz, Oneto, Samà, Parra and Anguita 2016",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from falldl.common.errors import FalldlError
-from falldl.datasets.reader import Counts, Reader
+from falldl.datasets.reader import NOBODY, Counts, Reader
 from falldl.datasets.readers.parsing import (
     activities,
     column_numbers,
@@ -71,6 +71,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
 READER = Reader(
     pattern=r"SA?(?P<subject>\d\d)T(?P<task>\d\d)R(?P<trial>\d\d)\.csv",
     read=read,
+    older=NOBODY,
     layout="sensor_data/SA06/S06T01R01.csv",
     published={"waist": Counts(5075, 2346, 32)},
     credit="Yu, Jang and Xiong 2021",

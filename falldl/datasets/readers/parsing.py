@@ -1,6 +1,7 @@
 """What several readers need: strict number tables, timestamps, label runs, workbooks, MATLAB files."""
 
 import io
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -18,6 +19,8 @@ from falldl.files.tables.columns import as_floats
 from falldl.files.workbook import sheet_rows
 from falldl.signals import grid
 from falldl.signals.clock import pace, whole
+
+SEXES = {"f": "female", "m": "male"}
 
 
 def fall(name: str, direction: str | None = None) -> Activity:
@@ -187,3 +190,22 @@ def matlab(file: RawFile) -> dict[str, np.ndarray]:
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file
         raise FalldlError(f"it is not a readable MATLAB file ({first_line(error)})") from error
     return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def wearer(age: str | None, sex: str | None) -> dict[str, Any]:
+    years = re.fullmatch(r"\d{1,3}(\.\d+)?", (age or "").strip())
+    return {"age": float(years[0]) if years else None, "sex": SEXES.get((sex or "").strip()[:1].lower())}
+
+
+def wearer_in_header(text: str) -> dict[str, Any]:
+    age, sex = (re.search(rf"^[%#]\s*{key}:\s*(\w+)", text[:2000], re.M | re.I) for key in ("Age", "Gender"))
+    return wearer(age and age[1], sex and sex[1])
+
+
+def wearer_in_table(readme: RawFile | None, subject: str) -> dict[str, Any]:
+    """Look a subject up in a table of id, age, height, weight and sex."""
+    pattern = rf"^\|\s*{subject}\s*\|([^|]*)\|[^|]*\|[^|]*\|\s*(F|M|Female|Male)\s*\|".encode()
+    with suppress(FalldlError):  # a damaged readme costs no recording
+        if readme and (row := re.search(pattern, readme.read(), re.M)):
+            return wearer(row[1].decode("latin-1"), row[2].decode())
+    return {}

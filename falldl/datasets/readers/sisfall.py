@@ -9,7 +9,7 @@ import numpy as np
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
 from falldl.datasets.readers.counts import first_counts
-from falldl.datasets.readers.parsing import activities, look_up, numbers
+from falldl.datasets.readers.parsing import activities, look_up, numbers, wearer_in_table
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 from falldl.signals.gyro import DEGREE
@@ -44,12 +44,14 @@ def read(file: RawFile, match: Match[str], source: Source) -> Iterator[Recording
     if subject != match["named"].upper():
         file.repairs.append(f"named {match['named']}, but its folder says {subject}")
     samples, gyro = counts[:, :3] / COUNTS_PER_G, counts[:, 3:] * RADIANS_PER_COUNT
-    yield Recording(samples, 200, look_up(ACTIVITIES, match["code"]), subject, up_axis="-y", gyro=gyro)
+    wearer = wearer_in_table(source.find(r"readme\.txt", near=file), subject)
+    yield Recording(samples, 200, look_up(ACTIVITIES, match["code"]), subject, up_axis="-y", gyro=gyro, **wearer)
 
 
 READER = Reader(
     pattern=r"(?:(?P<folder>S[AE]\d\d)/)?(?P<code>[DF]\d\d)_(?P<named>S[AE]\d\d)_R\d+\.txt",
     read=read,
+    older=r"SE\d+",
     layout="SA01/F05_SA01_R04.txt",
     published={"waist": Counts(4505, 1798, 38)},
     credit="Sucerquia, López and Vargas-Bonilla 2017",

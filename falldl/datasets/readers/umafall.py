@@ -7,7 +7,14 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, look_up, numbers, on_grid_as_stamped, with_gyro
+from falldl.datasets.readers.parsing import (
+    activities,
+    look_up,
+    numbers,
+    on_grid_as_stamped,
+    wearer_in_header,
+    with_gyro,
+)
 from falldl.datasets.recording import Recording
 from falldl.datasets.source import RawFile, Source
 from falldl.signals.gyro import DEGREE
@@ -54,7 +61,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
             body = MANGLED_TINY.sub("0", MANGLED_SHORT.sub(restore_point, body))
             file.repairs.append("restored decimal points that a spreadsheet had turned into thousands dots")
     rows = numbers(re.sub(r";+ *$", "", body, flags=re.M) if body.rstrip().endswith(";") else body, 7, ";")
-    activity = look_up(ACTIVITIES, match["activity"])
+    activity, wearer = look_up(ACTIVITIES, match["activity"]), wearer_in_header(header)
     for sensor, place in DEVICE_LINE.findall(header):
         stream = rows[(rows[:, 5] == 0) & (rows[:, 6] == int(sensor))]
         if place.upper() not in POSITIONS:
@@ -70,7 +77,7 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
         samples, rate = on_grid_as_stamped(file.repairs, times, axes)
         position = POSITIONS[place.upper()]
         up_axis = None if position in ("pocket", "wrist") else "+x"
-        yield Recording.of_rows(samples, rate, activity, match["subject"], position, up_axis=up_axis)
+        yield Recording.of_rows(samples, rate, activity, match["subject"], position, up_axis=up_axis, **wearer)
 
 
 READER = Reader(

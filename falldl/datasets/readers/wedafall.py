@@ -7,7 +7,7 @@ import numpy as np
 
 from falldl.common.errors import FalldlError
 from falldl.datasets.reader import Counts, Download, Reader
-from falldl.datasets.readers.parsing import activities, gyro_file, look_up, named_columns, with_gyro
+from falldl.datasets.readers.parsing import activities, gyro_file, look_up, named_columns, wearer_in_table, with_gyro
 from falldl.datasets.recording import STANDARD_GRAVITY, Recording
 from falldl.datasets.source import RawFile, Source
 
@@ -44,13 +44,15 @@ def read(file: RawFile, match: re.Match[str], source: Source) -> Iterator[Record
     turns = gyro_file(file, source.beside(file, "_accel", "_gyro"), lambda text: named_columns(text, names))
     if turns is not None:
         axes = with_gyro(np.linspace(0, seconds, len(rows)), axes, np.linspace(0, seconds, len(turns)), turns[:, 1:])
-    yield Recording.of_rows(axes, rate, activity, match["user"].upper(), "wrist", onset_s=onset_s)
+    wearer = wearer_in_table(source.find(r"readme\.md", near=file), str(int(match["user"][1:])))
+    yield Recording.of_rows(axes, rate, activity, match["user"].upper(), "wrist", onset_s=onset_s, **wearer)
 
 
 READER = Reader(
     # The 40, 25, 10 and 5 Hz folders are derived copies.
     pattern=r"(?<![124]0Hz/)(?<!5Hz/)(?:50Hz/)?(?P<trial>(?P<code>[DF]\d\d)/(?P<user>U\d+)_R\d+)_accel\.csv",
     read=read,
+    older=r"U[23]\d",
     layout="dataset/50Hz/F01/U01_R01_accel.csv",
     published={"wrist": Counts(969, 350, 25)},
     credit="Marques and co-authors (WEDA-FALL)",

@@ -21,6 +21,7 @@ FEW_ALARMS = 0.02  # of the ADLs: the end of the ROC curve at which a detector i
 class ImpactAndPosture(Detector):
     """The score grows with the impact, and is 0.5 at its limit. Without a new posture it is 0."""
 
+    is_probability = True
     limits: Tensor
 
     def __init__(self, settings: Any, spec: WindowSpec) -> None:

@@ -15,6 +15,8 @@ from falldl.signals.windows import WindowSpec
 class KNN(Shallow):
     """The share of falls among the k nearest training windows."""
 
+    is_probability = True
+
     class Settings(Shallow.Settings):
         k: int = Field(5, ge=1)
 
@@ -31,6 +33,8 @@ class KNN(Shallow):
 
 class SVM(Shallow):
     """The margin of a class-weighted support vector machine, squashed so that 0.5 is its boundary."""
+
+    is_probability = True
 
     class Settings(Shallow.Settings):
         kernel: Kernel = "rbf"
@@ -60,6 +64,8 @@ class SVM(Shallow):
 
 class MLP(Shallow):
     """A perceptron with one hidden layer."""
+
+    is_probability = True
 
     class Settings(Shallow.Settings):
         hidden: int = Field(20, ge=1, le=4096)

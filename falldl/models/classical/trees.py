@@ -15,6 +15,7 @@ from falldl.models.detector import SearchSpace, keep
 class Trees(Shallow):
     """Sums the leaves that a vector reaches. A leaf points to itself, so all trees take the same steps."""
 
+    is_probability = True
     roots: Tensor
     depth: Tensor
     feature: Tensor

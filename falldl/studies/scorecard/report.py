@@ -18,7 +18,7 @@ from falldl.studies.scorecard.wording import headline, rate, share
 
 TABLES = ("summary", "datasets", "kinds", "curve")
 OUTPUTS = (*(f"{table}.csv" for table in TABLES), "curve.png", "report.html")
-WORST_SHOWN, WORST_KINDS = 9, 15
+WORST_SHOWN, WORST_KINDS = 6, 15
 BEFORE_S, AFTER_S = 5, 10
 
 
@@ -38,7 +38,7 @@ def write_scorecard(out: Path, result: dict[str, Any], cards: list[Card]) -> Non
         f"{result['budget']:g} false alarms a day on the other everyday sets. Figures are means over seeds. "
         "Intervals are 95 %, for new people; the range over datasets says more about a new sensor."
     )
-    page = Page("falldl scorecard", method, result["caveats"])
+    page = Page("falldl scorecard", finding(result["summary"]), method, result["caveats"])
     page.section("Falls caught against false alarms", "Each dataset and position weighs the same in the falls caught.")
     page.table([headline(row) for row in result["summary"]], "No fit finished.")
     add_curve(page, result, out / "curve.png")
@@ -49,6 +49,16 @@ def write_scorecard(out: Path, result: dict[str, Any], cards: list[Card]) -> Non
         page.section("Skipped and failed")
         page.table([{"cell": "skipped", "reason": reason} for reason in result["skipped"]] + result["failed"])
     page.write(out / "report.html")
+
+
+def finding(summary: list[Row]) -> str:
+    if not summary:
+        return "No fit finished."
+    first = headline(summary[0])
+    return (
+        f"On datasets that it had never seen, {first['model']} caught {share(summary[0]) or 'none'} of the falls, "
+        f"with {first['false alarms a day'] or 'an unknown number of'} false alarms a day."
+    )
 
 
 def add_curve(page: Page, result: dict[str, Any], picture: Path) -> None:
@@ -80,9 +90,10 @@ def add_breakdowns(page: Page, result: dict[str, Any]) -> None:
     page.section("Falls caught, by kind", "Directions and endings are model-labelled from the datasets' descriptions.")
     page.table(side_by_side([row for row in result["kinds"] if row["by"] != "activity"], ("kind", "falls"), share))
     codes = sorted((row for row in result["kinds"] if row["by"] == "activity"), key=lambda row: row["sensitivity"])
-    hardest = [row["kind"] for row in codes if row["model"] == result["summary"][0]["model"]][:WORST_KINDS]
+    hardest = [row["kind"] for row in codes if row["model"] == result["summary"][0]["model"]]
     by_code = side_by_side([row for row in result["kinds"] if row["kind"] in hardest], ("kind", "falls"), share)
-    page.table(sorted(by_code, key=lambda row: hardest.index(row["kind"])))
+    page.section("Falls caught, by the dataset's own code", "The hardest come first.")
+    page.table(sorted(by_code, key=lambda row: hardest.index(row["kind"])), most=WORST_KINDS)
     page.section("False alarms a day, by dataset and position")
     page.table(side_by_side(sources("everyday"), ("dataset", "position", "hours", "people"), rate))
     page.section("Alarms on the ADLs recorded beside falls", "The share of those recordings; none count towards a day.")
@@ -95,8 +106,8 @@ def add_breakdowns(page: Page, result: dict[str, Any]) -> None:
         words = "{false_alarms:.1f}, {confirmed:.1f} confirmed"
         page.table(side_by_side(handled, ("dataset", "position", "hours"), lambda row: words.format(**row)))
     page.section("The aftermath of falls that end lying", "Many trials end too soon to be judged, and are kept.")
-    keys = ("lying_caught", "lying_judged", "lying_dropped")
-    page.table([{"model": row["model"]} | {key: round(row[key]) for key in keys} for row in result["summary"]])
+    keys = {"caught": "lying_caught", "of them judged": "lying_judged", "of them dropped as no fall": "lying_dropped"}
+    page.table([{"model": row["model"]} | {name: round(row[keys[name]]) for name in keys} for row in result["summary"]])
 
 
 def add_mistakes(page: Page, card: Card) -> None:
@@ -110,8 +121,8 @@ def add_mistakes(page: Page, card: Card) -> None:
         # Each dataset's worst come first, so that one hard dataset does not fill the page.
         ranked = sorted((rank, -m.badness, m.dataset, m) for mistakes in by_dataset for rank, m in enumerate(mistakes))
         if panels := [panel(card.scope.datasets[m.dataset], m) for *_, m in ranked[:WORST_SHOWN]]:
-            page.section(f"The worst {title} of {card.model}", "Of the first seed.")
-            page.figure(plots.signals(panels), f"The worst {title}")
+            page.section(f"The worst {title} of {card.model}", f"At most {WORST_SHOWN}, of the first seed.")
+            page.figure(plots.signals(panels, 1, plots.COLUMN_INCHES), f"The worst {title}")
 
 
 def worst_misses(name: str, one: Streamed, threshold: float) -> list[Mistake]:

@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 
 from falldl.common.errors import FalldlError
 from falldl.common.files import write_csv
+from falldl.datasets.people import age_in_words
+from falldl.datasets.recording import OLDER
 from falldl.reports import comparisons, plots
-from falldl.reports.page import Page, interval
+from falldl.reports.page import G_IN_WORDS, Page, interval
 from falldl.studies.cell import Outcome
 from falldl.studies.plan import Cell
 from falldl.studies.study.choice import best_of_each_fold, rivals
@@ -19,6 +21,8 @@ TABLES = ("results.csv", "summary.csv", "best.csv", "subjects.csv", "comparisons
 OUTPUTS = (*TABLES, "wearers.csv", "heat_map.png", "report.html")
 MAX_ACTIVITIES = 40
 PAIRED_BY_FOLD = "paired by fold. The folds share the wearer's falls, so the p-values are too small."
+COLUMN_WORDS = {"a": "first model", "b": "second model", "mean_difference": "first less second"}
+COLUMN_WORDS |= {"wilcoxon_p": "p (Wilcoxon, paired)", "tukey_p": "p (Tukey)"}
 Namer = Callable[[Row], str]
 METRIC_NAMES = {"gmean": "G", "f1": "F1", "auc": "AUC"}
 
@@ -39,13 +43,15 @@ def write_results(
             failed.append({"cell": str(finished[0][0]), "reason": str(error)})
     best = chosen.headline()
     caveats = [caveat for row in best for caveat in row["caveats"].split("; ") if caveat]
-    page = Page(
-        "falldl study", f"{len(tables.cells)} results. G is the square root of sensitivity times specificity.", caveats
+    method = (
+        f"{G_IN_WORDS} The study has {len(tables.cells)} results, one for each setting, seed and test set. "
+        "Where it tried several settings of a model, those shown were chosen on validation data."
     )
+    page = Page("falldl study", finding(best, tables.metric), method, caveats)
     pairs = add_results(page, chosen, best, out) if best else []
     if wearers := tables.wearers():
         page.section("Personal against generic", f"{METRIC_NAMES[tables.metric]} of each wearer, {PAIRED_BY_FOLD}")
-        page.table(wearers)
+        page.table(list(map(in_words, wearers)))
         write_csv(out / "wearers.csv", wearers)
     if skipped or failed:
         page.section("Skipped and failed")
@@ -54,6 +60,34 @@ def write_results(
         write_csv(out / name, rows)
     page.write(out / "report.html")
     return tables, best, pairs
+
+
+def finding(best: list[Row], metric: str) -> str:
+    scored, title = [row for row in best if row[metric] is not None], METRIC_NAMES[metric]
+    if not scored:
+        return "No fit has finished with a score."
+    name = namer(best)
+    abroad = [row for row in scored if row["train"] != row["test"]]
+    home = [row[metric] for row in scored if row["train"] == row["test"]]
+    if abroad:
+        worst = min(abroad, key=lambda row: row[metric])
+        at_home = f", against {mean(home):.3f} on new people of the same one" if home else ""
+        return (
+            f"On a dataset that it was not trained on, {title} averages {mean(row[metric] for row in abroad):.3f}"
+            f"{at_home}; the worst is {worst[metric]:.3f}, from {worst['train']} to {test_set(worst)}."
+        )
+    means = {one: mean(row[metric] for row in scored if name(row) == one) or 0 for one in map(name, scored)}
+    first, *others = sorted(means, key=means.__getitem__, reverse=True)
+    if not others:
+        return f"{first} reaches a mean {title} of {means[first]:.3f}."
+    return (
+        f"{first} has the highest mean {title}, {means[first]:.3f}, and {others[-1]} the lowest, "
+        f"{means[others[-1]]:.3f}. The tests below say which gaps are more than chance."
+    )
+
+
+def in_words(row: Row) -> Row:
+    return {COLUMN_WORDS.get(key, key): value for key, value in row.items()}
 
 
 def namer(best: list[Row]) -> Namer:
@@ -90,6 +124,7 @@ def add_results(page: Page, tables: Tables, best: list[Row], out: Path) -> list[
     pairs = []
     for rows in grouped(won(tables.subjects), ("test", "position")):
         pairs += add_subjects(page, rows, name, metric)
+    add_groups(page, won(tables.groups), name)
     add_activities(page, won(tables.activities), name)
     sizes = {
         rows[0]["model"]: [(row["size"], row[metric]) for row in rows if row[metric] is not None]
@@ -111,12 +146,14 @@ def heat_map(best: list[Row], metric: str) -> Figure:
 def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path) -> None:
     heat = heat_map(best, metric)
     plots.save(heat, out / "heat_map.png")
-    page.section("Scores", "Means over seeds. A star marks a paper's protocol. Intervals are for new people.")
+    crosses = " A model is named by what it was trained on." * any(row["train"] != row["test"] for row in best)
+    stars = " A star marks a paper's looser protocol." * any(name(row).endswith("*") for row in best)
+    page.section("Scores", f"Means over seeds. Intervals are for new people.{crosses}{stars}")
     page.figure(heat, f"Heat map of {heat.axes[0].get_title()}")
     rest = ("f1", "auc", "settings") if any(row["settings"] for row in best) else ("f1", "auc")
     page.table(
         [
-            {"condition": name(row), "test": test_set(row)}
+            {"model": name(row), "tested on": test_set(row)}
             | {key: row[key] for key in ("sensitivity", "specificity", "gmean")}
             | {"95 % interval of G": interval([row["gmean_low"], row["gmean_high"]])}
             | {"people": row["people"] or None, "falls": row["falls"]}
@@ -128,14 +165,27 @@ def add_scores(page: Page, best: list[Row], name: Namer, metric: str, out: Path)
 
 def add_activities(page: Page, activities: list[Row], name: Namer) -> None:
     errors = [
-        {"condition": name(first), "test": test_set(first), "activity": first["name"]}
+        {"model": name(first), "tested on": test_set(first), "activity": first["name"]}
         | {key: sum(row[key] for row in (first, *more)) for key in ("missed", "false_alarms")}
         | {"trials": sum(row["falls"] + row["adls"] for row in (first, *more))}
         for first, *more in grouped(activities, (*CONDITION, "name"))
     ]
     errors.sort(key=lambda row: -row["missed"] - row["false_alarms"])
-    page.section("Errors by activity", f"The {MAX_ACTIVITIES} with the most errors, summed over seeds.")
-    page.table([row for row in errors[:MAX_ACTIVITIES] if row["missed"] or row["false_alarms"]])
+    wrong = [row for row in errors if row["missed"] or row["false_alarms"]]
+    page.section("Errors by activity", f"Summed over seeds. {len(errors) - len(wrong)} rows without any are left out.")
+    page.table(wrong, most=MAX_ACTIVITIES)
+
+
+def add_groups(page: Page, groups: list[Row], name: Namer) -> None:
+    rows = [
+        {"model": name(seeds[0]), "tested on": test_set(seeds[0])}
+        | {key: seeds[0][key] for key in ("group", "people", "falls")}
+        | {key: mean(seed[key] for seed in seeds) for key in ("sensitivity", "specificity", "gmean")}
+        for seeds in grouped(groups, (*CONDITION, "by", "group"))
+    ]
+    older = any(row["falls"] for row in groups if row["group"] == OLDER)
+    page.section("By age and sex", "Means over seeds." if older else age_in_words(groups))
+    page.table(rows, "The data gives neither.")
 
 
 def test_set(row: Row) -> str:
@@ -151,11 +201,13 @@ def add_subjects(page: Page, rows: list[Row], name: Namer, metric: str) -> list[
         for group in grouped(rows, CONDITION)
     }
     anova, pairs = compare(conditions)
-    verdict = (
-        f" ANOVA over the best conditions (at most {MAX_CONDITIONS}): p = {anova:.3g}." if anova is not None else ""
-    )
-    page.section(f"Subjects of {test}", f"A dot for each subject with both falls and ADLs.{verdict}")
+    text = "A dot for each subject who has both falls and ADLs, and a bar at the median. Any others are left out."
+    if anova is not None:
+        text += f" Do the models differ at all? By ANOVA, p = {anova:.3g}. A p below 0.05 is rarely chance."
+    if len(conditions) > MAX_CONDITIONS:
+        text += f" Only the best {MAX_CONDITIONS} of the {len(conditions)} are tested."
+    page.section(f"Subjects of {test}", text)
     spread = {condition: list(values.values()) for condition, values in conditions.items()}
     page.figure(comparisons.spread(spread, test, METRIC_NAMES[metric]), f"Scores of the subjects of {test}")
-    page.table(pairs, "There are too few conditions or subjects to compare.")
+    page.table(list(map(in_words, pairs)), "There are too few models or subjects to compare.")
     return [{"test": test} | pair | {"anova_p": anova} for pair in pairs]

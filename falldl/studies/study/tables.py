@@ -8,6 +8,7 @@ import numpy as np
 
 from falldl import metrics
 from falldl.common.files import to_json
+from falldl.datasets.people import by_age_and_sex
 from falldl.studies.cell import Outcome
 from falldl.studies.plan import Cell
 from falldl.studies.selection import pooled_scores
@@ -28,6 +29,7 @@ class Tables:
         self.cells: list[Row] = []
         self.subjects: list[Row] = []
         self.activities: list[Row] = []
+        self.groups: list[Row] = []
         self.wearer_folds: list[Row] = []
         self.metric = "gmean"
 
@@ -55,6 +57,8 @@ class Tables:
                     self.subjects.append(key | {"subject": str(person), self.metric: score})
             errors = metrics.errors_by(trials.rows.activity, trials.rows.is_fall, trials.alarm)
             self.activities += [key | row for row in errors]
+            groups = by_age_and_sex(test.split("+"), trials.rows.person, trials.rows.is_fall, trials.alarm)
+            self.groups += [key | row for row in groups]
 
     def summarise(self, trials: Trials, outcome: Outcome) -> Row:
         is_fall, person = trials.rows.is_fall, trials.rows.person

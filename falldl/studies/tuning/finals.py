@@ -1,6 +1,5 @@
 """Choosing the winner. One seed on a few people is a lottery, so the best trials are run again with others."""
 
-from falldl.common.errors import FalldlError, is_machine_fault
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from falldl.common.console import track, warn
+from falldl.common.errors import FalldlError, is_machine_fault
 from falldl.common.files import write_json
 from falldl.common.processes import Failure
 from falldl.studies.selection import Quality, choose

@@ -12,11 +12,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from falldl.common.files import write_csv
 from falldl.reports import comparisons
-from falldl.reports.page import Page, interval
+from falldl.reports.page import G_IN_WORDS, Page, interval
+from falldl.reports.paper import title_of
 from falldl.studies.tuning.space import changes_of
 from falldl.studies.tuning.trial import Sweep
 
 Row = dict[str, Any]
+LEAST_FOR_IMPORTANCES = 10  # trials; from fewer they are noise
 
 
 def range_in_words(spread: BaseDistribution) -> str:
@@ -59,22 +61,37 @@ def verdict(result: Row) -> str:
     return f"Trial {result['best']['trial']} won on {result['dataset']}."
 
 
+def finding(result: Row) -> str:
+    default, tuned = ((result["test"][name] or {}).get("gmean") for name in ("default", "tuned"))
+    if default is None or tuned is None:
+        return verdict(result)
+    return f"{verdict(result)[:-1]}: on the test people, G is {tuned:.3f} with best.yaml, and {default:.3f} without."
+
+
 def write_comparison(out: Path, sweeps: list[Row]) -> None:
     page = Page(
         "falldl sweeps",
-        "The winner of each dataset. Each has a folder with its own report.",
+        " ".join(map(finding, sweeps)),
+        f"{G_IN_WORDS} Each dataset has a folder with its own report.",
         [c for s in sweeps for c in s["caveats"]],
     )
+    page.section("The winners")
     page.table(side_by_side(sweeps))
     page.write(out / "report.html")
     write_csv(out / "winners.csv", side_by_side(sweeps))
 
 
 def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[FrozenTrial], result: Row) -> list[Row]:
-    rows, metric = same_columns([trial_row(trial, sweep) for trial in trials]), f"validation {sweep.tune.metric}"
+    rows, metric = (
+        same_columns([trial_row(trial, sweep) for trial in trials]),
+        f"validation {title_of(sweep.tune.metric)}",
+    )
     write_csv(out / "trials.csv", rows)
-    summary = f"Trials were scored on {sweep.tune.folds} subject folds that hold none of the test subjects."
-    page = Page(f"Sweep of {sweep.name}", summary, result["caveats"])
+    method = (
+        f"{G_IN_WORDS} A trial is one choice of settings. Each of the {len(rows)} was scored on {sweep.tune.folds} "
+        "folds of people, none of them a test person."
+    )
+    page = Page(f"Sweep of {sweep.name}", finding(result), method, result["caveats"])
     page.section("Default against tuned, on the test subjects")
     page.table(
         [
@@ -86,30 +103,29 @@ def write_sweep(out: Path, sweep: Sweep, study: optuna.Study, trials: list[Froze
             if scores
         ]
     )
-    page.table(side_by_side([result]))
-    page.section("Finalists", "Each was run again with other seeds and folds. " + verdict(result))
+    page.section("The winner")
+    page.table([row | {"setting": row["setting"].replace("gmean", "G")} for row in side_by_side([result])])
+    page.section("Finalists", f"The best trials were run again with other seeds and folds. Scores are the {metric}.")
     page.table(result["finalists"])
     complete = [row for row in rows if row["state"] == "complete"]
     with_pruned = [row | {"pruned_at": pruned_at(trial)} for row, trial in zip(rows, trials)]
-    page.section("History")
+    page.section("History", "The line is the best score so far.")
     page.figure(history(with_pruned, sweep.tune.metric), "Scores by trial")
-    if weights := importances(study, len(complete)):
-        page.section("Importances", "The share of the variance among complete trials that each setting explains.")
-        page.figure(comparisons.bars(weights, "importance"), "Importance of each setting")
+    add_importances(page, study, len(complete), out / "importances.csv")
     if cost := sweep.tune.cost:
         front = sorted((row for row in complete if row["number"] in result["front"]), key=lambda row: row[cost])
         points = {
             name: [(max(row[cost], 1), row["score"]) for row in group]
             for name, group in (("trials", complete), ("front", front))
         }
-        page.section("Pareto front")
+        page.section("Pareto front", "The trials that no other beats in both quality and cost.")
         page.figure(
             comparisons.scatter(points, cost, metric, log_x=True, steps=points["front"]), "Quality against cost"
         )
         page.table(front)
     page.section("Search space")
     page.table([{"key": key, "values": range_in_words(spread)} for key, spread in sweep.space.items()])
-    page.section("Trials")
+    page.section("Trials", f"The score is the {metric}. Any that the machine lost are left out.")
     page.table(rows)
     page.write(out / "report.html")
     return with_pruned
@@ -127,15 +143,22 @@ def history(rows: list[Row], metric: str) -> Figure:
     numbers, scores = zip(*points("score"))
     groups = {"complete": points("score"), "pruned, at its last score": points("pruned_at")}
     best_so_far = list(zip(numbers, accumulate(scores, max)))
-    return comparisons.scatter(groups, "trial", f"validation {metric}", log_x=False, steps=best_so_far)
+    return comparisons.scatter(groups, "trial", f"validation {title_of(metric)}", log_x=False, steps=best_so_far)
 
 
-def importances(study: optuna.Study, complete: int) -> dict[str, float]:
-    if complete < 2:
-        return {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+def add_importances(page: Page, study: optuna.Study, complete: int, path: Path) -> None:
+    path.unlink(missing_ok=True)
+    if complete < LEAST_FOR_IMPORTANCES:
+        few = f"Not estimated: that takes {LEAST_FOR_IMPORTANCES} trials that ran to the end, and {complete} did."
+        page.section("Importances", f"{few} Run more, or set tune.prune to false.")
+        return
+    with warnings.catch_warnings(action="ignore"):
         evaluator = optuna.importance.MeanDecreaseImpurityImportanceEvaluator(seed=0)
-        return optuna.importance.get_param_importances(
-            study, evaluator=evaluator, target=lambda t: t.user_attrs["score"]
+        weights = optuna.importance.get_param_importances(
+            study, evaluator=evaluator, target=lambda trial: trial.user_attrs["score"]
         )
+    rows = [{"setting": key, "importance": float(weight), "trials": complete} for key, weight in weights.items()]
+    write_csv(path, rows)
+    page.section("Importances", f"How much of the spread of {complete} complete trials' scores each setting explains.")
+    page.figure(comparisons.bars(weights, "importance"), "Importance of each setting")
+    page.table(rows)

@@ -53,7 +53,7 @@ def run_sweep(
     native_hz, name = native_rate(datasets, folds.positions), f"{config.model['name']}-{'+'.join(config.data.dataset)}"
     space = search_space(config, settings, native_hz, pinned, begun={})
     sweep = Sweep(config, settings, space, name, storage_of(storage, out), folds.data_hashes, native_hz)
-    with working_in(out, (MANIFEST,), (JOURNAL, "best.yaml", "trials.csv", "report.html")):
+    with working_in(out, (MANIFEST,), (JOURNAL, "best.yaml", "trials.csv", "importances.csv", "report.html")):
         earlier: dict[str, Any] = (
             read_json(out / MANIFEST) if (out / MANIFEST).exists() else {"format_version": FORMAT_VERSION}
         )

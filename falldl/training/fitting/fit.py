@@ -1,6 +1,5 @@
 """One fit, from a config to a run folder."""
 
-from falldl.training.fitting.devices import check_device, device_of, precision_of
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -15,6 +14,7 @@ from falldl.models.registry import MODELS
 from falldl.runtime.provenance import Provenance, united
 from falldl.training.config import Config, Recipe, load_config
 from falldl.training.fitting.assembly import Experiment, fit_detector
+from falldl.training.fitting.devices import check_device, device_of, precision_of
 from falldl.training.fitting.folder import RunFolder
 from falldl.training.fitting.logs import Loggers, log_test, make_loggers
 from falldl.training.fitting.preview import preview

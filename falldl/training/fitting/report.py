@@ -1,37 +1,40 @@
 """The report.html of a run."""
 
-import numpy as np
+from typing import Any
 
 from falldl import metrics
 from falldl.common.recipes import to_yaml
+from falldl.datasets.people import age_in_words
 from falldl.datasets.windows import Windows
 from falldl.reports import plots
-from falldl.reports.page import Page, interval
+from falldl.reports.page import G_IN_WORDS, Page, interval, percent
+from falldl.reports.paper import title_of
+from falldl.runtime.explaining import plot_mistakes
 from falldl.training.fitting.results import everyday_line, stream_line
 from falldl.training.runs.run import Run
 from falldl.training.splitting.folds import Fold
 
-WORST_SHOWN = 6
-
 
 def write_report(run: Run, fold: Fold) -> None:
-    detector, data = run.detector, run.config.data
+    detector, results = run.detector, run.metrics
     sizes = ", ".join(
         f"{len(part):,} {name} windows"
         + (f" of {people} subjects" if (people := metrics.count_people(part.info.person)) else "")
         for name, part in (("training", fold.train), ("validation", fold.validation), ("test", fold.test))
     )
-    page = Page(
-        f"{run.config.model['name']} on {' + '.join(data.dataset)}",
-        f"{detector.spec}; {detector.size():,} parameters; threshold {detector.threshold:.4g}. {sizes}.",
-        run.metrics["caveats"],
-    )
-    if run.metrics["stream"]:
-        page.section("As a stream", stream_line(run.metrics["stream"]))
-    page.section("False alarms a day", everyday_line(run.metrics))
     name, windows = ("test", fold.test) if len(fold.test) else ("validation", fold.validation)
+    device = f", trained on the {results['device']} in {results['precision']}" if results["precision"] else ""
+    page = Page(
+        f"{run.config.model['name']} on {' + '.join(run.config.data.dataset)}",
+        stream_line(results["stream"]) if results["stream"] else finding(name, results[name]),
+        f"{G_IN_WORDS} The model sees {detector.spec}, and has {detector.size():,} parameters{device}. "
+        f"Its threshold is {detector.threshold:.4g}. The data: {sizes}.",
+        results["caveats"],
+    )
+    page.section("False alarms a day", everyday_line(results))
     if len(windows):
-        add_results(page, name, run, windows)
+        add_scores(page, name, run)
+        add_errors(page, run, windows)
     if detector.history:
         page.section("Learning curves")
         page.figure(plots.learning_curves(detector.history), "Loss and validation G by epoch")
@@ -40,37 +43,55 @@ def write_report(run: Run, fold: Fold) -> None:
     page.write(run.path / "report.html")
 
 
-def add_results(page: Page, name: str, run: Run, windows: Windows) -> None:
-    found, threshold, is_fall = run.metrics[name], run.detector.threshold, windows.is_fall
-    score = run.detector.score(windows.x, windows.info.person)
-    alarm = metrics.alarms(score, threshold)
+def finding(part: str, found: dict[str, Any] | None) -> str:
+    if not found:
+        return "All the data trained this model, so nothing here says how good it is."
+    falls, others = found["tp"] + found["fn"], found["tn"] + found["fp"]
+    deeds = [f"caught {found['tp']:,} of {falls:,} falls ({percent(found['sensitivity'])})"] * bool(falls)
+    deeds += [f"raised a false alarm in {found['fp']:,} of {others:,} trials without a fall"] * bool(others)
+    who = f"{found['people']} {part} {'person' if found['people'] == 1 else 'people'}"
+    quality = "" if found["gmean"] is None else f", for a G of {found['gmean']:.3f}"
+    return f"On {who if found['people'] else f'the {part} trials'}, it {' and '.join(deeds)}{quality}."
+
+
+def add_scores(page: Page, name: str, run: Run) -> None:
+    found, start = run.metrics[name], run.metrics["start"]
     page.section(
         f"Scores on the {name} windows",
         f"The intervals are for {metrics.intervals_are_for(found)}, and {metrics.rest_on(found)}.",
     )
-    start = run.metrics["start"]
     page.table(
         [
-            {"score": key, "value": found[key], "95 % interval": interval(found["intervals"].get(key))}
+            {"score": title_of(key), "value": found[key], "95 % interval": interval(found["intervals"].get(key))}
             | ({f"{start['name']}, before training": start[name][key]} if start else {})
             for key in (*metrics.RATES, "auc")
         ]
     )
-    page.figure(plots.confusion_and_roc(is_fall, score, threshold), "Confusion matrix and ROC curve")
-    for title, group in (("activity", windows.info.activity), ("subject", windows.info.subject)):
+
+
+def add_errors(page: Page, run: Run, windows: Windows) -> None:
+    detector, info, is_fall = run.detector, windows.info, windows.is_fall
+    score = detector.score(windows.x, info.person)
+    page.figure(plots.confusion_and_roc(is_fall, score, detector.threshold), "Confusion matrix and ROC curve")
+    page.section("By age and sex", age_in_words(run.metrics["groups"]))
+    page.table(run.metrics["groups"], "The data gives neither for the test people.")
+    for title, group in (("activity", info.activity), ("subject", info.subject)):
         page.section(f"Errors by {title}")
-        labels = windows.info.dataset + " " + group if len(set(windows.info.dataset)) > 1 else group
-        page.table(metrics.errors_by(labels, is_fall, alarm))
-    wrong = np.flatnonzero(alarm != is_fall)
-    worst = wrong[np.argsort(-np.abs(score[wrong] - threshold))][:WORST_SHOWN]
-    page.section("Worst mistakes", "" if len(worst) else "None.")
-    if len(worst):
-        times = windows.spec.times
-        names = (trial.split(":", 2)[2][-45:] for trial in windows.info.trial[worst])
-        titles = [
-            f"{'missed' if is_fall[i] else 'false alarm'}, score {score[i]:.3g}\n{n}" for i, n in zip(worst, names)
-        ]
-        page.figure(
-            plots.signals([(t, times, windows.spec.acceleration(windows.x)[i].T) for t, i in zip(titles, worst)]),
-            "The worst mistakes",
+        labels = info.dataset + " " + group if len(set(info.dataset)) > 1 else group
+        rows = metrics.errors_by(labels, is_fall, metrics.alarms(score, detector.threshold))
+        page.table([{title: row.pop("name")} | row for row in rows])
+    if detector.is_probability:
+        page.section(
+            "Calibration",
+            "Can a score be read as a probability? Then the dots lie on the line. "
+            "That holds only for this share of falls: in daily life they are far rarer.",
         )
+        page.figure(plots.calibration(metrics.calibration_bins(is_fall, score)), "Calibration")
+    figure = plot_mistakes(detector, windows, score)
+    shading = (
+        "Up to six, those with scores furthest from the threshold. Each stretch of a window was in turn replaced by a "
+        "straight line. Red marks a stretch that had raised the score, and blue one that had lowered it."
+    )
+    page.section("Worst mistakes", shading if figure else "None.")
+    if figure:
+        page.figure(figure, "The worst mistakes")

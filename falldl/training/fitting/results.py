@@ -1,6 +1,5 @@
 """What a fit has achieved: on its test people, in everyday life, and beside the model that it started from."""
 
-from falldl.training.fitting.devices import device_of, precision_of
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 
 from falldl import metrics
 from falldl.common.console import show, warn
+from falldl.datasets.people import age_caveats, by_age_and_sex
 from falldl.datasets.windows import Windows
 from falldl.graphs.tracing import macs_of
 from falldl.models.detector import Detector
@@ -18,6 +18,7 @@ from falldl.runtime.everyday import Seen, everyday_rates, how_to_measure, in_wor
 from falldl.runtime.model import Scorer, window_scores
 from falldl.runtime.provenance import Ancestor, Provenance
 from falldl.training.fitting.assembly import Experiment
+from falldl.training.fitting.devices import device_of, precision_of
 from falldl.training.runs.run import provenance_of
 from falldl.training.splitting.sources import recordings_of
 
@@ -37,8 +38,13 @@ def evaluate_fit(
     for caveat in untrained:
         warn(caveat)
     caveats = experiment.scratch_caveats + provenance.caveats + untrained
+    test = experiment.fold.test
+    score = detector.score(test.x, test.info.person) if len(test) else np.empty(0)
+    alarms = metrics.alarms(score, detector.threshold)
+    groups = by_age_and_sex(test.info.dataset, test.info.person, test.is_fall, alarms)
     results: dict[str, Any] = scores_beside_pretrained(experiment, detector, provenance) | {
-        "stream": streamed(detector, experiment.fold.test),
+        "stream": streamed(detector, test),
+        "groups": groups,
         "threshold": detector.threshold,
         "parameters": detector.size(),
         "macs": macs_of(detector),
@@ -46,7 +52,7 @@ def evaluate_fit(
         "device": device_of(trainer) if detector.history else "cpu",
         "precision": precision_of(trainer) if detector.history else None,
         "seconds": round(time.monotonic() - started, 1),
-        "caveats": caveats,
+        "caveats": caveats + age_caveats(groups),
     }
     return results, replace(provenance, caveats=caveats, everyday=results["everyday"])
 

@@ -1,6 +1,5 @@
 """Lightning's Trainer, as the `trainer` section asks for it."""
 
-from falldl.training.fitting.devices import device_of, using_device
 import logging
 import math
 import os
@@ -26,6 +25,7 @@ from falldl.training.batches.datamodule import VALIDATION_BATCH, DataModule
 from falldl.training.config import Config
 from falldl.training.fitting.callbacks import Averaging, History, SeedEachEpoch, ShowProgress
 from falldl.training.fitting.checkpoints import SafeCheckpoints, check_belongs, epochs_in, read_checkpoint
+from falldl.training.fitting.devices import device_of, using_device
 from falldl.training.fitting.logs import make_callback
 from falldl.training.trainer_keys import AVERAGING, Training
 

@@ -18,12 +18,13 @@ from falldl.common.results import Table, lines, notes
 from falldl.common.version import __version__
 from falldl.datasets.source import check_expansion
 from falldl.graphs.tracing import NotExportable, scores_alike, to_onnx
-from falldl.metrics import HEADLINE
+from falldl.metrics import HEADLINE, calibration_bins
 from falldl.models.detector import Detector
 from falldl.models.networks.network import Network
 from falldl.models.registry import MODELS, build
 from falldl.models.stored import StoredNetwork
 from falldl.runtime.everyday import candidates_per_hour
+from falldl.runtime.explaining import plot_mistakes
 from falldl.runtime.model import ExportedModel, alike_positions, plot_predictions
 from falldl.runtime.provenance import Ancestor, Provenance, united
 from falldl.signals.trigger import format_version
@@ -68,7 +69,7 @@ class Run:
     def __repr__(self) -> str:
         title = f"{self.config.model['name']} on {' + '.join(self.config.data.dataset)}, in {self.path}"
         scores = Table({"": part} | self.metrics[part] for part in PARTS if self.metrics.get(part))
-        return lines(title, scores.only("", *HEADLINE), *notes(self.provenance.caveats))
+        return lines(title, scores.only("", *HEADLINE), *notes(self.metrics.get("caveats", self.provenance.caveats)))
 
     @property
     def predictions(self) -> Table:
@@ -91,6 +92,31 @@ class Run:
         if not self.history:
             raise FalldlError(f"{self.config.model['name']} is fitted in one go, so it has no history. Use plot().")
         return plots.learning_curves([{k: v for k, v in row.items() if v is not None} for row in self.history])
+
+    def plot_calibration(self) -> "Figure":
+        """Draw how often the test trials of each score were falls.
+
+        Raises:
+            FalldlError: If there are no test trials, or the scores do not run from 0 to 1.
+        """
+        from falldl.reports import plots
+
+        rows = self.predictions
+        if not (rows and self.detector.is_probability):
+            raise FalldlError(f"{self.path} has no test trials with scores from 0 to 1. Use plot().")
+        return plots.calibration(calibration_bins(np.array(rows.column("is_fall")), np.array(rows.column("score"))))
+
+    def plot_mistakes(self) -> "Figure":
+        """Draw the worst test mistakes. Red marks what raised a window's score, and blue what lowered it.
+
+        Raises:
+            FalldlError: If it made no mistake, or its datasets are gone.
+        """
+        test = self.fold().test
+        figure = len(test) and plot_mistakes(self.detector, test, self.detector.score(test.x, test.info.person))
+        if not figure:
+            raise FalldlError(f"{self.path} has no mistake on a test trial, so there is nothing to draw.")
+        return figure
 
     def fold(self) -> Fold:
         """Cut the windows of the split that it was fitted on, by the names of its trials."""
