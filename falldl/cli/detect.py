@@ -65,7 +65,7 @@ def run(args: Namespace) -> dict[str, Any]:
 
     detector = Detector(model_name(args), args.threshold, options.table_hints(args))
     tell = partial(announce_while_heard, args) if args.jsonl else None
-    return run_cohort(paths, args.out and args.out.expanduser(), detector, args.jobs, args.confirm, tell)
+    return run_cohort(paths, args.out and args.out.expanduser(), detector, args.jobs, args.confirm, tell, args.position)
 
 
 def run_one(args: Namespace, path: Path) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def run_one(args: Namespace, path: Path) -> dict[str, Any]:
 
 def show(result: dict[str, Any]) -> None:
     count = len(result["events"])
-    falls = f"{count or 'No'} fall{'' if count == 1 else 's'}"
+    falls = f"{count or 'No'} {'alarm' if 'out' in result else 'fall'}{'' if count == 1 else 's'}"
     if "out" in result:
         show_cohort(result, falls)
         return
@@ -98,11 +98,11 @@ def show(result: dict[str, Any]) -> None:
     print(f"{falls} in {result['seconds']:,.1f} s at {result['rate_hz']:g} Hz.")
 
 
-def show_cohort(result: dict[str, Any], falls: str) -> None:
+def show_cohort(result: dict[str, Any], alarms: str) -> None:
     failed = [row for row in result["files"] if row["error"]]
     for row in failed[:LISTED]:
         print(printable(f"Failed {row['file']}: {row['error']}"))
     hours, worn = (sum(row[key] or 0 for row in result["files"]) for key in ("hours", "hours_worn"))
     read = len(result["files"]) - len(failed)
-    print(f"{falls} in {hours:,.1f} h ({worn:,.1f} h worn), from {read} of {len(result['files'])} files.")
+    print(f"{alarms} in {hours:,.1f} h ({worn:,.1f} h worn), from {read} of {len(result['files'])} files.")
     print(f"Wrote events.csv, files.csv and report.html to {result['out']}")

@@ -22,8 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        nargs="?",
-        help="a folder, an archive or a manifest (default: $FALLDL_DATA/raw/NAME)",
+        nargs="*",
+        help="a folder, an archive or a manifest; or several that have manifests (default: $FALLDL_DATA/raw/NAME)",
     )
     parser.add_argument("--download", action="store_true", help="fetch the files first, where they are open")
     parser.add_argument("--force", action="store_true", help="rebuild an up-to-date cache")
@@ -69,7 +69,7 @@ def run(args: Namespace) -> dict[str, Any]:
         from falldl.datasets.download import download
 
         args.source = download(args.name.lower())
-    dataset = build(args.name, args.source, args.force, labelling, hints, report)
+    dataset = build(args.name, args.source or None, args.force, labelling, hints, report)
     published = READERS[dataset.name].published if dataset.name in READERS else {}
     return {
         "dataset": dataset.name,

@@ -1,10 +1,10 @@
 """Building a dataset's cache, and keeping it in step with its source."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from falldl.common.console import note, warn
 from falldl.common.errors import FalldlError, unknown
@@ -21,12 +21,13 @@ from falldl.signals.gravity import SomewhatOff, check_gravity
 from falldl.signals.gyro import Turning
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
+Source = str | Path | Sequence[str | Path] | Iterable[Recording]
 MOST_DOUBTFUL = 0.2  # the share of the recordings that may be somewhat off 1 g
 
 
 def prepare(
     name: str,
-    source: str | Path | Iterable[Recording] | None = None,
+    source: Source | None = None,
     *,
     force: bool = False,
     falls: Names | None = None,
@@ -43,8 +44,8 @@ def prepare(
 
     Args:
         name: A registered dataset, or a new name for your own.
-        source: A folder or archive, a manifest, or recordings. By default the
-            source it was last prepared from, else `$FALLDL_DATA/raw/NAME`.
+        source: A folder or archive, a manifest, a list of those that have manifests, or recordings. By default
+            the source it was last prepared from, else `$FALLDL_DATA/raw/NAME`.
         force: Rebuild even an up-to-date cache.
         falls: The labels that are falls, as names or globs; an empty list if there are none.
         near_falls: Likewise, stumbles that did not end in a fall.
@@ -62,7 +63,7 @@ def prepare(
 
 def build(
     name: str,
-    source: str | Path | Iterable[Recording] | None,
+    source: Source | None,
     force: bool,
     labelling: Labelling,
     table_options: dict[str, Any],
@@ -75,9 +76,10 @@ def build(
             f"{name} has a reader of its own, so --{flags[0].replace('_', '-')} does not apply. "
             "Leave it out, or give your own recordings another name."
         )
-    path, is_anew = cache_path(name), source is not None
-    if source is None or isinstance(source, str | Path):
-        source = locate(name, source)
+    path, is_anew, paths = cache_path(name), source is not None, paths_of(name, source)
+    if paths:
+        if paths[1:] and name in READERS:
+            raise FalldlError(f"{name} is read from one folder or archive. Put its parts into one folder.")
     elif name in READERS:
         raise FalldlError(f"{name} is a registered dataset. Give your own recordings another name.")
     elif labelling.given:
@@ -85,11 +87,11 @@ def build(
     with locked(path.with_name(f".{name}.lock"), wait=True):
         for leftover in path.parent.glob(f".{path.name}.*.partial"):
             leftover.unlink()
-        if not isinstance(source, Path):
-            log = Log()
-            write_cache(path, without_duplicates(checked_for_gyro(checked_for_gravity(source)), log, name), {}, log)
+        if not paths:
+            log, recordings = Log(), checked_for_gyro(checked_for_gravity(cast(Iterable[Recording], source)))
+            write_cache(path, without_duplicates(recordings, log, name), {}, log)
             return open_cache(path)
-        if (cached := readable_cache(name)) and cached.origin.get("source") == str(source):
+        if (cached := readable_cache(name)) and sources_of(cached) == paths:
             earlier = cached.origin.get("hints", {}), cached.origin.get("labelling", {})
             # A command that names the files and their labels says it all, so that a wrong flag does not outlive it.
             if earlier[0] and not hints and not (is_anew and (labelling.names_falls or not earlier[1])):
@@ -102,10 +104,23 @@ def build(
                     report(cached.origin["summary"])
                 return cached
         if name in READERS:
-            write_public(name, source)
+            write_public(name, paths[0])
         else:
-            write_own(name, source, labelling, hints, report)
+            write_own(name, paths, labelling, hints, report)
     return open_cache(path)
+
+
+def paths_of(name: str, source: Source | None) -> list[Path]:
+    """Give none for recordings."""
+    if source is None and (cached := readable_cache(name)) and cached.origin.get("other_sources"):
+        source = sources_of(cached)
+    given: Any = [source] if source is None or isinstance(source, str | Path) else source
+    are_paths = isinstance(given, list | tuple) and not any(isinstance(one, Recording) for one in given)
+    return list(dict.fromkeys(locate(name, one) for one in given)) if are_paths else []
+
+
+def sources_of(dataset: Dataset) -> list[Path]:
+    return [Path(path) for path in [dataset.origin.get("source"), *dataset.origin.get("other_sources", ())] if path]
 
 
 def write_public(name: str, source: Path) -> None:
@@ -116,12 +131,17 @@ def write_public(name: str, source: Path) -> None:
 
 
 def write_own(
-    name: str, source: Path, labelling: Labelling, hints: dict[str, Any], report: Callable[[dict[str, Any]], None]
+    name: str,
+    sources: list[Path],
+    labelling: Labelling,
+    hints: dict[str, Any],
+    report: Callable[[dict[str, Any]], None],
 ) -> None:
     from falldl.datasets.labelling.own import OwnSource
 
-    own = OwnSource(name, source, labelling, Hints(**hints), log := Log())
-    own.origin |= {"source": str(source), "hints": hints, "reader_version": None}
+    own = OwnSource(name, sources, labelling, Hints(**hints), log := Log())
+    own.origin |= {"source": str(sources[0]), "hints": hints, "reader_version": None}
+    own.origin |= {"other_sources": [*map(str, sources[1:])]} if sources[1:] else {}
     with own.opened() as recordings:
         write_cache(cache_path(name), own.summed_up(without_duplicates(recordings, log, name), report), own.origin, log)
 
@@ -239,7 +259,11 @@ def is_stale(dataset: Dataset) -> bool:
     if dataset.name == "simulated":
         return origin.get("reader_version") != version
     events = origin.get("labelling", {}).get("events")
-    needed = [origin.get("source"), *([events] if events in origin.get("watched", ()) else [])]
+    needed = [
+        origin.get("source"),
+        *origin.get("other_sources", ()),
+        *([events] if events in origin.get("watched", ()) else []),
+    ]
     if not all(file and Path(file).exists() for file in needed):
         return False
     watched, measure = [*map(Path, origin["watched"])], fingerprint if dataset.name in READERS else own_fingerprint

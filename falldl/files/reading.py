@@ -48,5 +48,8 @@ class Reading(ABC):
     def start(self) -> datetime | None:
         """Give the wall clock at stamp 0, or at the first sample of a file without stamps."""
 
+    def in_its_zone(self, moment: datetime) -> datetime:
+        return moment
+
     def repairs(self) -> list[str]:
         return [f"skipped {self.damaged} damaged blocks"] if self.damaged else []

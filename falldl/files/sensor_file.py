@@ -114,6 +114,6 @@ class SensorFile:
         try:
             with self.blame():  # the start may lie in another file
                 start = self.reading.start()
-            return start + timedelta(seconds=round(time_s, 3)) if start else None
+            return self.reading.in_its_zone(start + timedelta(seconds=round(time_s, 3))) if start else None
         except OverflowError:
             return None

@@ -1,9 +1,7 @@
 """A cohort's page: for each file a timeline day by day, and the signal around each alarm. It is drawn as plain SVG."""
 
 import math
-import os
 import re
-import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -11,12 +9,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment
+from jinja2 import Environment, FileSystemLoader
 
 from falldl.common.console import show
 from falldl.common.files import write_text
 from falldl.common.version import __version__
 
+HERE = Path(__file__).parent
 NO_DATA, NOT_WORN = -2, -1  # in a timeline, whose other values are movement in mg
 FULL_BAR_MG = 400
 AFTERMATHS = {"down": "stayed down", "unknown": "unknown", "moving": "moved on", "off_body": "off the body"}
@@ -27,15 +26,18 @@ def write_report(
 ) -> None:
     read = [result for result in results if not result["error"]]
     events = [event for result in read for event in result["events"]]
-    files = [describe_file(number, result) for number, result in enumerate(read, 1)]
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    files = [file_section(number, result) for number, result in enumerate(read, 1)]
+    environment = Environment(loader=FileSystemLoader(HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"printable": show, "duration": duration}
-    page = environment.from_string(Path(__file__).with_name("cohort.html").read_text("utf-8")).render(
+    page = environment.get_template("cohort.html").render(
         about,
         files=files,
-        marks={alarm["id"]: mark_row(file["file"], alarm) for file in files for alarm in file["alarms"]},
-        commands=next_commands([file["file"] for file in files], about) if files else [],
-        script=Path(__file__).with_name("marks.js").read_text("utf-8"),
+        marks={
+            alarm["anchor"]: mark_row(file["file"], about["subjects"][file["file"]], alarm)
+            for file in files
+            for alarm in file["alarms"]
+        },
+        script="\n".join((HERE / name).read_text("utf-8") for name in ("marks-file.js", "marks.js")),
         failed=[result for result in results if result["error"]],
         ignored=ignored,
         counts=Counter(event["after"] for event in events),
@@ -46,28 +48,10 @@ def write_report(
     write_text(path, page)
 
 
-def mark_row(file: str, alarm: Mapping[str, Any]) -> dict[str, Any]:
+def mark_row(file: str, subject: str, alarm: Mapping[str, Any]) -> dict[str, Any]:
     """Give an alarm's row in the table of marks. Its score tells `prepare` that the other time is unlabelled."""
-    return {"file": file, "time_s": round(alarm["time_s"], 3), "score": round(alarm["score"], 4), "time": alarm["time"]}
-
-
-def next_commands(files: list[str], about: Mapping[str, Any]) -> list[str]:
-    """Write the commands that turn the marks into a better model, reading the files as they were read here."""
-    position = {"builtin": "waist", "builtin-wrist": "wrist"}.get(about["model"])
-    flags = {"events": "marks.csv", "position": position or "POSITION"} | about.get("hints", {})
-    given = ((key, value if isinstance(value, list) else [value]) for key, value in flags.items() if value is not None)
-    words = [word for key, values in given for value in values for word in (f"--{key.replace('_', '-')}", str(value))]
-    fit = ["falldl", "fit", "--config", "lab.yaml", "--data.dataset", "marks", "--data.split", "none"]
-    start = [] if position else ["--init", about["model"]]
-    return [shlex.join(["falldl", "prepare", "marks", common_folder(files), *words]), shlex.join(fit + start)]
-
-
-def common_folder(files: list[str]) -> str:
-    try:
-        common = Path(os.path.commonpath([Path(file).parent for file in files]))
-    except ValueError:  # several drives, or absolute paths beside relative ones
-        return "FOLDER"
-    return "FOLDER" if common.is_absolute() and not common.name else str(common)  # never a whole disk
+    known = {"time_s": round(alarm["time_s"], 3), "score": round(alarm["score"], 4), "time": alarm["time"]}
+    return {"file": file, "subject": subject, "id": alarm["id"]} | known
 
 
 def duration(seconds: float) -> str:
@@ -76,31 +60,34 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
-def describe_alarm(anchor: str, event: dict[str, Any]) -> dict[str, Any]:
+def alarm_card(anchor: str, event: dict[str, Any]) -> dict[str, Any]:
     elapsed = f"{timedelta(seconds=round(event['time_s']))} from the start"
-    when = f"{datetime.fromisoformat(event['time']):%a %d %b %Y, %H:%M:%S}" if event["time"] else elapsed
-    return event | {"id": anchor, "when": when, "plot": signal_plot(event["signal"]) if "signal" in event else None}
+    when = f"{datetime.fromisoformat(event['time']):%a %d %b %Y, %H:%M:%S %Z}".strip() if event["time"] else elapsed
+    return event | {"anchor": anchor, "when": when, "plot": signal_plot(event["signal"]) if "signal" in event else None}
 
 
-def describe_file(number: int, result: Mapping[str, Any]) -> dict[str, Any]:
-    alarms = [describe_alarm(f"alarm-{number}-{count}", event) for count, event in enumerate(result["events"], 1)]
+def file_section(number: int, result: Mapping[str, Any]) -> dict[str, Any]:
+    alarms = [alarm_card(f"alarm-{number}-{count}", event) for count, event in enumerate(result["events"], 1)]
     start = datetime.fromisoformat(result["start"]) if result["start"] else None
-    drawing = {"days": day_rows(result["timeline"], start, alarms), "ticks": ticks(result["timeline"], start)}
+    drawing: dict[str, Any] = {
+        "days": day_rows(result["timeline"], start, alarms),
+        "ticks": ticks(result["timeline"], start),
+    }
+    drawing["name"] = Path(*Path(result["file"]).parts[-2:]).as_posix()
     return {**result, **drawing, "id": f"file-{number}", "alarms": alarms, "zone": start and start.tzname()}
 
 
 def day_rows(timeline: Mapping[str, Any], start: datetime | None, alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
     rows = []
     for day, levels in timeline["days"]:
-        places = ((alarm["time_s"] + timeline["shift_s"]) / (len(levels) * timeline["bin_s"]) - day for alarm in alarms)
+        times = (alarm["time_s" if timeline["is_short"] else "dial_s"] for alarm in alarms)
+        places = (time_s / (len(levels) * timeline["bin_s"]) - day for time_s in times)
         heights = (round(100 * math.sqrt(min(max(level, 0) / FULL_BAR_MG, 1))) for level in levels)
         rows.append(
             {
                 "label": f"{start + timedelta(day):%a %d %b}"
                 if start
-                else ""
-                if timeline["is_short"]
-                else f"Day {day + 1}",
+                else f"Day {day + 1}" * (not timeline["is_short"]),
                 "bins": len(levels),
                 "worn": bands([level >= 0 for level in levels]),
                 "not_worn": bands([level == NOT_WORN for level in levels]),
@@ -124,7 +111,7 @@ def ticks(timeline: Mapping[str, Any], start: datetime | None) -> list[str]:
         return [f"{hour:02d}:00" if start else f"{hour} h" for hour in range(0, 25, 3)]
     span_s = timeline["bin_s"] * max((len(levels) for _, levels in timeline["days"]), default=0)
     times = (timedelta(seconds=round(span_s * eighth / 8)) for eighth in range(9))
-    return [f"{start + time:%H:%M:%S}" if start else str(time) for time in times]
+    return [moment[11:19] for moment in timeline["clock"]] if start else list(map(str, times))
 
 
 def signal_plot(axes: list[list[int | None]]) -> dict[str, Any]:
@@ -138,7 +125,6 @@ def signal_plot(axes: list[list[int | None]]) -> dict[str, Any]:
         "lines": [*map(line, [*axes, magnitude])],
         "box": f"0 {-100 * top} {len(magnitude) - 1} {100 * (top - bottom)}",
         "levels": [(g, 100 * (top - g) / (top - bottom)) for g in range(bottom, top + 1) if not g % step],
-        "peak_g": peak / 100,
     }
 
 

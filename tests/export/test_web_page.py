@@ -1,6 +1,7 @@
 """The web export's page, in headless Chromium at a phone's size, served from loopback."""
 
 import json
+import os
 import threading
 import time
 import zipfile
@@ -26,8 +27,9 @@ IPHONE = "Mozilla/5.0 (iPhone; CPU iPhone OS 17_0 like Mac OS X) AppleWebKit/605
 SENSORS = ("accelerometer", "linear-acceleration", "gyroscope")  # Chromium makes `devicemotion` of these
 ODD_NAME = 'Zoë, <b>"a"&/..'
 DISPATCH = """
-for (const [seconds, x, y, z] of %s) {
-  const event = new DeviceMotionEvent("devicemotion", { accelerationIncludingGravity: { x, y, z } });
+for (const [seconds, x, y, z, alpha, beta, gamma] of %s) {
+  const sample = { accelerationIncludingGravity: { x, y, z }, rotationRate: { alpha, beta, gamma } };
+  const event = new DeviceMotionEvent("devicemotion", sample);
   dispatchEvent(Object.defineProperty(event, "timeStamp", { value: 1000 * seconds }));
 }
 """
@@ -75,12 +77,27 @@ class Phone:
         self.start()
         self.shows("#start", "Stop")
 
-    def replay(self, seconds, fall_at=1000.0, per_g=STANDARD_GRAVITY):
+    def replay(self, seconds, fall_at=1000.0, per_g=STANDARD_GRAVITY, turns=False, every=1):
         """Send events faster than life, with a browser's jitter and its rounding to 0.1 m/s²."""
         times = (np.arange(60 * seconds) + np.random.default_rng(0).uniform(0, 0.2, 60 * seconds)) / 60
         rows = np.column_stack([self.seconds + times, (per_g * fall(times, fall_at)).round(1)])
+        rows = np.column_stack([rows, np.sin(times)[:, None] * [10, 20, 30]]) if turns else rows
         self.seconds += seconds
-        self.browser.run(DISPATCH % rows.tolist())
+        self.browser.run(DISPATCH % rows[::every].tolist())
+
+    def saved(self):
+        for earlier in self.folder.glob("falldl-trials-*.zip"):
+            earlier.unlink()
+        self.wait("!document.getElementById('save').disabled")
+        self.browser.click("#save")
+        while not (found := list(self.folder.glob("falldl-trials-*.zip"))):
+            time.sleep(0.1)
+        return found[0]
+
+    def has_stored(self, seconds):
+        script = "return import('./page/trials.js').then(async (kept) => (await kept.loadTrials()).at(-1)?.seconds)"
+        while (self.browser.run(script) or 0) < seconds:
+            time.sleep(0.1)
 
     def record(self, **fields):
         self.browser.run(
@@ -108,7 +125,7 @@ def served(tmp_path_factory):
 def phone(served):
     served.browser.ask("/url", {"url": "about:blank"})
     served.command("Browser.resetPermissions")
-    served.command("Storage.clearDataForOrigin", origin=f"http://localhost:{served.port}", storageTypes="indexeddb")
+    served.command("Storage.clearDataForOrigin", origin=f"http://localhost:{served.port}", storageTypes="all")
     for sensor in SENSORS:
         served.command("Emulation.setSensorOverrideEnabled", enabled=False, type=sensor)
     served.open()
@@ -147,9 +164,7 @@ def test_prepare_takes_the_saved_trials_as_they_are(phone, data, cli):
     phone.browser.run("return import('./page/trials.js').then((trials) => trials.loadTrials()).then(() => {})")
     phone.browser.reload()
     phone.shows("#trials", "p2 · no fall")
-    phone.browser.click("#save")
-    while not (saved := list(phone.folder.glob("falldl-trials-*.zip"))):
-        time.sleep(0.1)
+    saved = [phone.saved()]
     assert zipfile.ZipFile(saved[0]).testzip() is None
     cli("prepare", "phone", saved[0])
     slip, still = sorted(falldl.load_dataset("phone"), key=lambda recording: not recording.activity.is_fall)
@@ -187,6 +202,99 @@ def test_a_page_that_was_frozen_says_for_how_long(phone):
     phone.replay(2)
     phone.shows("#slept", "asleep for 30 s")
     phone.shows("#trials", "5 s")
+
+
+@pytest.mark.parametrize(("label", "where"), [("adl", "#trials"), ("fall", "#unsure")])
+def test_a_reload_keeps_the_trial_so_far_and_the_subject(label, where, phone, data, cli):
+    phone.replay_instead()
+    phone.record(subject="Ana", label=label, activity="+stairs", wait="0", length="3600")
+    phone.replay(40, fall_at=20, turns=True)
+    phone.has_stored(38)
+    phone.browser.reload()
+    assert "Cut short" in phone.shows(where, "1. Ana")
+    assert phone.browser.run("return document.forms[0].elements.subject.value") == "Ana"
+    phone.browser.click(f"{where} option[value=near_fall]")
+    phone.shows("#trials", "near-fall")
+    cli("prepare", "phone", phone.saved())
+    (trial,) = falldl.load_dataset("phone")
+    assert (trial.activity.name, trial.activity.near_fall) == ("+stairs", True) and 38 < trial.seconds < 40.1
+    assert np.degrees(trial.gyro.max(0)) == pytest.approx([10, 20, 30], abs=0.1)
+
+
+def test_a_trial_that_cannot_be_stored_says_so_and_is_still_in_the_zip(phone, data, cli):
+    phone.replay_instead()
+    phone.record(label="adl", wait="0")
+    phone.replay(6)
+    phone.has_stored(4)
+    phone.browser.run("IDBObjectStore.prototype.put = () => { throw new DOMException('full', 'QuotaExceededError') }")
+    phone.replay(10)
+    phone.shows("#progress", "cannot store")
+    phone.shows("#trials", "NOT STORED")
+    assert cli("prepare", "phone", phone.saved())["positions"]["pocket"]["hours"] == pytest.approx(15 / 3600, abs=1e-4)
+    phone.browser.run("window.confirm = () => true; document.querySelector('#trials button').click()")
+    phone.wait("!document.querySelector('#trials li')")
+
+
+def test_a_tab_saves_another_tabs_trials_too_and_zips_are_joined_as_they_are(phone, data, cli, tmp_path):
+    here, other = phone.browser.ask("/window"), phone.browser.ask("/window/new", {"type": "tab"})["handle"]
+    zips = []
+    for handle, subject, label, at in ((other, "p1", "adl", 1000), (here, "p2", "fall", 7)):
+        phone.browser.ask("/window", {"handle": handle})
+        phone.open() if handle == other else None
+        phone.replay_instead()
+        phone.record(subject=subject, label=label, activity="fall", wait="0")
+        phone.replay(16, fall_at=at)
+        phone.shows("#progress", "is kept")
+        zips.append(phone.saved().rename(tmp_path / f"{subject}.zip"))
+    for archive in zips:
+        zipfile.ZipFile(archive).extractall(tmp_path / "one/folder")
+    pattern = ["--pattern", "{subject}/{position}/{label}/{activity}_{}.csv", "--falls", "fall"]
+    for source in (zips, zips[1:], [tmp_path / "one/folder"], [tmp_path / "one/folder", *pattern]):
+        cli("prepare", "phones", *source)
+        assert {(r.subject, r.activity.is_fall) for r in falldl.load_dataset("phones")} == {("p1", False), ("p2", True)}
+
+
+def test_short_and_slow_trials_get_a_warning_and_enter_records_nothing(phone):
+    phone.replay_instead()
+    for seconds, every, words in ((3, 1, "Too short"), (8, 12, "Too slow")):
+        phone.record(label="adl", wait="0")
+        phone.replay(seconds, every=every)
+        phone.browser.click("#record")
+        phone.shows("#progress", words)
+        phone.shows("#trials", words)
+    phone.browser.click("input[name=activity]")
+    phone.browser.type("a\ue007")
+    assert phone.shows("#record", "") == "Record"
+
+
+def test_a_new_export_replaces_the_model_and_trials_show_without_one(phone):
+    phone.replay_instead()
+    phone.record(label="adl", wait="0")
+    phone.replay(16)
+    phone.shows("#progress", "is kept")
+    wasm = phone.folder / "web/falldl.wasm"
+    os.utime(wasm, (1e9, 1e9))  # so old that a browser would trust its copy for years
+    phone.browser.reload()
+    phone.shows("#model", "threshold 0.79")
+    falldl.export_model("builtin", phone.folder, format="web", threshold=0.5)
+    phone.browser.reload()
+    assert (
+        phone.browser.run("return import('./falldl.js').then(async (m) => (await m.createDetector()).threshold)") == 0.5
+    )
+    assert "builtin" in phone.shows("#model", "threshold 0.5")
+    wasm.unlink()
+    phone.browser.reload()
+    phone.shows("#problem", "did not load")
+    phone.shows("#trials", "no fall")
+    falldl.export_model("builtin", phone.folder, format="web")
+
+
+def test_record_without_a_sensor_gives_the_reason_in_view(phone):
+    phone.wait("!document.getElementById('record').disabled")
+    phone.record(label="adl")
+    phone.shows("#progress", "No motion sensor")
+    box = phone.browser.run("return document.getElementById('progress').getBoundingClientRect()")
+    assert box["top"] >= 0 and box["bottom"] <= 741
 
 
 def test_it_says_that_the_units_are_wrong(phone):

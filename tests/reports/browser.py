@@ -40,6 +40,10 @@ class Browser:
         self.run(f"document.querySelector({json.dumps(selector)}).scrollIntoView({{block: 'center'}})")
         self.ask(f"/element/{element}/click", {})
 
+    def upload(self, selector, path):
+        (element,) = self.ask("/element", {"using": "css selector", "value": selector}).values()
+        self.ask(f"/element/{element}/value", {"text": str(path)})
+
     def type(self, keys):
         strokes = [{"type": kind, "value": key} for key in keys for kind in ("keyDown", "keyUp")]
         self.ask("/actions", {"actions": [{"type": "key", "id": "keyboard", "actions": strokes}]})

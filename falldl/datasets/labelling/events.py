@@ -25,6 +25,7 @@ COLUMNS = {
     "activity": "activity|event|eventtype|type",
     "subject": "(subject|participant|person|user)(id)?",
     "score": "score",
+    "alarm": "alarmid",
 }
 WHAT = (
     "a table of events: it needs a header with the columns file, and time or start and end, or label. "
@@ -125,7 +126,7 @@ def activity_in(row: dict[str, str], sheet: Sheet, labelling: Labelling) -> Acti
     if not sheet.titles.keys() & {"label", "activity"}:
         return Activity("fall", is_fall=True)
     word = row["label"] or row["activity"]
-    if not (kind := labelling.kind(row["activity"]) or labelling.typed_kind(word)):
+    if not (kind := labelling.kind(row["activity"], row["label"]) or labelling.typed_kind(word)):
         raise FalldlError(
             f"the label {word[:40]!r} is none of fall, adl and near_fall. Correct it, or name the falls with --falls"
         )
@@ -163,7 +164,7 @@ class Finder:
         return parts_of(cell.replace("\\", "/"))[-1:] in self.by_end
 
     def find(self, cell: str) -> str:
-        cell = re.sub(r"^'(?=[=+@-])", "", cell).replace("\\", "/")  # a spreadsheet's guard against a formula
+        cell = cell.replace("\\", "/")
         *folders, last = parts_of(cell) or ("",)
         named, fitting = self.by_end.get((last,), []), self.by_end.get((*folders, last), [])
         fitting = [name for name in fitting if parts_of(name)[:-1] == tuple(folders)] or fitting

@@ -1,6 +1,9 @@
 """A table that lists each recording's file, subject and label."""
 
+import hashlib
 import os
+import re
+import zipfile
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +16,7 @@ from falldl.datasets.labelling.contents import Contents
 from falldl.datasets.labelling.entries import Entry, Event, Listing
 from falldl.datasets.labelling.moments import Moment
 from falldl.datasets.labelling.options import Labelling, activity_of
-from falldl.datasets.labelling.sheet import FILE_COLUMN, BadLabel, Sheet, blame, folded, number_in
+from falldl.datasets.labelling.sheet import FILE_COLUMN, BadLabel, Sheet, abridged, blame, folded, number_in
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity
 from falldl.files.hints import Hints
 from falldl.files.tables.cells import is_number
@@ -39,6 +42,7 @@ WHAT = (
     "a manifest: it needs a header with the columns file, subject and label. "
     "If it is a recording, say where its labels are with --label-column or --events"
 )
+NAME = re.compile(r"manifest(-\d+)?\.csv")
 DIRECTIONS = ("forward", "backward", "lateral", "vertical")
 
 
@@ -59,6 +63,51 @@ def read_manifest(path: Path, labelling: Labelling, hints: Hints) -> Listing:
     return Listing(entries, unlisted(path, entries), notes + sheet.not_used())
 
 
+def manifests_in(folder: Path, depth: int = 0) -> list[Path]:
+    """The phone's page numbers its manifests, so that several can lie in one folder."""
+    found = sorted(path for path in folder.glob("*/" * depth + "manifest*.csv") if NAME.fullmatch(path.name))
+    return [path for path in found if not (path.parent.name.startswith((".", "__")) and depth)]
+
+
+def beyond(manifests: list[Path], top: Path) -> list[str]:
+    """Find a folder's recordings that lie beside none of the manifests in its subfolders."""
+    folders = {path.parent for path in manifests}
+    files = Contents.of(top).recordings if {folder.parent for folder in folders} == {top} else {}
+    return [name for name, path in files.items() if folders.isdisjoint(path.parents)]
+
+
+def holds_a_manifest(archive: Path) -> bool:
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(archive) as opened:
+        return any(NAME.fullmatch(name.rpartition("/")[2]) for name in opened.namelist())
+    return False
+
+
+def read_manifests(paths: list[Path], labelling: Labelling, hints: Hints) -> Listing:
+    """Join several. A file that they share counts once, and they must agree on it."""
+    listings = {path: read_manifest(path, labelling, hints) for path in paths}
+    if len(paths) == 1:
+        return listings[paths[0]]
+    first_with: dict[Any, tuple[Path, Entry]] = {}
+    sources_of = defaultdict(set)
+    for path, listing in listings.items():
+        for entry in listing.entries:
+            with entry.path.open("rb") as file:
+                content = hashlib.file_digest(file, "sha256").digest(), entry.position, entry.hints.columns
+            source, first = first_with.setdefault(content, (path, entry))
+            if (first.activity, first.subject) != (entry.activity, entry.subject):
+                raise BadLabel(
+                    f"{entry.name} of {path.name} is {first.name} of {source.name} with another label or subject. "
+                    "Leave the older of the two out."
+                )
+            sources_of[folded(entry.subject or "")].add(source)
+    entries = [entry for _, entry in first_with.values()]
+    notes = [note for listing in listings.values() for note in listing.notes]
+    if shared := [subject for subject, sources in sources_of.items() if subject and len(sources) > 1]:
+        notes.append(f"These subjects are in several manifests, and each counts as one person: {abridged(shared)}")
+    listed = {entry.name for listing in listings.values() for entry in listing.entries}
+    return Listing(entries, sorted({name for one in listings.values() for name in one.unmatched} - listed), notes)
+
+
 def unlisted(manifest: Path, entries: list[Entry]) -> list[str]:
     """Find the files of the listed kinds that lie beside the manifest, and are not in it."""
     listed, suffixes = {manifest, *(entry.path for entry in entries)}, {entry.path.suffix for entry in entries}
@@ -69,7 +118,7 @@ def unlisted(manifest: Path, entries: list[Entry]) -> list[str]:
 
 
 def read_row(row: dict[str, str], folder: Path, labelling: Labelling, hints: Hints) -> Entry:
-    if not (kind := labelling.kind(row["activity"]) or labelling.typed_kind(row["label"])):
+    if not (kind := labelling.kind(row["activity"], row["label"]) or labelling.typed_kind(row["label"])):
         raise FalldlError(
             f"the label {row['label'][:40]!r} is none of fall, adl and near_fall. Put other words under `activity`, "
             "or name the falls with --falls"

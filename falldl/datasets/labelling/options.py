@@ -40,7 +40,7 @@ class Labelling:
         self.judged: set[str] = set()  # every label that has been met
         self.falls, self.near_falls = as_texts(self.falls), as_texts(self.near_falls)
         self.label_column = None if self.label_column is None else str(self.label_column)
-        self.events = self.events and str(Path(self.events).expanduser().absolute())
+        self.events = self.events and str(downloaded(Path(self.events).expanduser()).absolute())
         self.position = self.position and self.position.lower()
         if self.position not in (None, *POSITIONS):
             raise unknown("position", self.position, POSITIONS)
@@ -66,9 +66,11 @@ class Labelling:
     def expects_falls(self) -> bool:
         return any(folded(name) not in NO_FALLS for name in self.falls or ())
 
-    def kind(self, *names: str) -> str | None:
-        """Give `near_fall` or `fall` if a flag names one of these."""
-        self.judged.update(names)
+    def kind(self, activity: str, label: str = "") -> str | None:
+        """Give `near_fall` or `fall` if a flag names either. An activity called "fall" does not overrule its label."""
+        self.judged.update((activity, label))
+        is_a_kind = re.fullmatch(r"(near.?)?falls?", activity, re.I) and re.fullmatch("|".join(KINDS), label, re.I)
+        names = [label] if is_a_kind else [activity, label]
         flags = {"near_fall": self.near_falls or (), "fall": self.falls if self.expects_falls else ()}
         named = (kind for kind, wanted in flags.items() if any(is_named(name, wanted) for name in names))
         return next(named, None)
@@ -101,6 +103,12 @@ class Labelling:
         if word.isdigit() and any(name[:1].isdigit() or name[:1] == "[" for name in self.falls or ()):
             usual = None  # the labels number the classes, so 1 is no yes
         return self.kind(label) or usual or ("adl" if label and self.falls is not None else None)
+
+
+def downloaded(table: Path) -> Path:
+    """The review page cannot know where the browser puts its marks, but their name is like no other."""
+    there = Path("~/Downloads").expanduser() / table
+    return there if re.fullmatch(r"marks-\d{14}\.csv", str(table)) and there.exists() and not table.exists() else table
 
 
 def as_texts(names: Names | None) -> list[str] | None:

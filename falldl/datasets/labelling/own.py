@@ -1,7 +1,7 @@
 """A user's own dataset, from any kind of labels."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from falldl.common.errors import FalldlError
 from falldl.datasets.labelling.contents import Contents, own_fingerprint, unpacked
 from falldl.datasets.labelling.entries import Listing
 from falldl.datasets.labelling.folder import NeedsLabels, list_folder, no_falls
-from falldl.datasets.labelling.manifest import read_manifest
+from falldl.datasets.labelling.manifest import beyond, holds_a_manifest, manifests_in, read_manifests
 from falldl.datasets.labelling.options import Labelling
 from falldl.datasets.labelling.reading import read_entries
 from falldl.datasets.labelling.survey import Survey
@@ -24,43 +24,58 @@ GRAVE = ("--gyro-units", "label column is empty", "an excerpt", "frozen", "stops
 
 
 class OwnSource:
-    """A manifest, a folder, an archive or one recording.
+    """A manifest, a folder, an archive or one recording; or several that each have a manifest.
 
     Attributes:
         origin: What the cache keeps of it. The summary is added when the last recording has been counted.
     """
 
-    def __init__(self, name: str, source: Path, labelling: Labelling, hints: Hints, log: Log) -> None:
-        self.name, self.source, self.labelling, self.hints, self.log = name, source, labelling, hints, log
-        self.listing = Listing([])
+    def __init__(self, name: str, sources: list[Path], labelling: Labelling, hints: Hints, log: Log) -> None:
+        self.name, self.sources, self.labelling, self.hints, self.log = name, sources, labelling, hints, log
+        self.source, self.listing = sources[0], Listing([])
         self.origin: dict[str, Any] = {"labelling": labelling.given}
 
-    def manifest(self, top: Path) -> Path | None:
-        """In an archive it may lie one folder down."""
+    def manifests(self, top: Path, stack: ExitStack) -> list[Path]:
+        """They may lie one folder down, or in archives that are all the folder holds."""
         labelling = self.labelling
         if labelling.pattern or labelling.label_column or labelling.events:
-            return None
+            return []
         if not top.is_dir():
-            return top
-        inner = [*top.glob("*/manifest.csv")] if top != self.source else []
-        found = [*top.glob("manifest.csv")] or inner
-        return found[0] if len(found) == 1 and not labelling.names_falls else None
+            return [top]
+        if labelling.names_falls:
+            return []
+        if found := manifests_in(top) or manifests_in(top, depth=1):
+            return found
+        files = sorted(Contents.of(top).recordings.values())
+        archives = files if all(map(holds_a_manifest, files)) else []
+        return [
+            one for path in archives for one in self.manifests(stack.enter_context(unpacked(path, self.log)), stack)
+        ]
 
     @contextmanager
     def opened(self) -> Iterator[Iterator[Recording]]:
         """Check the labels at once, and give the recordings as they are read."""
-        with unpacked(self.source, self.log) as top:
-            if manifest := self.manifest(top):
-                self.listing = read_manifest(manifest, self.labelling, self.hints)
-                listed = [manifest, *(entry.path for entry in self.listing.entries)]
-                watched = listed if top == self.source else [self.source]  # what was unpacked is soon gone
+        with ExitStack() as stack:
+            tops = [stack.enter_context(unpacked(source, self.log)) for source in self.sources]
+            found, watched = [self.manifests(top, stack) for top in tops], list(self.sources)
+            if all(found):
+                manifests = [path for paths in found for path in paths]
+                self.listing = read_manifests(manifests, self.labelling, self.hints)
+                self.listing.unmatched += [name for top, paths in zip(tops, found) for name in beyond(paths, top)]
+                if all(self.source in (path, *path.parents) for path in manifests):  # what was unpacked is soon gone
+                    watched = [*manifests, *(entry.path for entry in self.listing.entries)]
+            elif len(tops) > 1:
+                raise FalldlError(
+                    "Several sources are joined by their manifests, without flags for labels, and "
+                    f"{self.sources[found.index([])]} gives none. Put them into one folder, and give that."
+                )
             else:
                 events = Path(self.labelling.events or self.source)
-                is_packed = top != self.source and self.source in events.resolve().parents
+                is_packed = tops[0] != self.source and self.source in events.resolve().parents
                 if is_packed:
-                    self.labelling = replace(self.labelling, events=top / events.resolve().relative_to(self.source))
-                self.listing = self.list_files(top)
-                watched = [self.source, *([events] if self.labelling.events and not is_packed else [])]
+                    self.labelling = replace(self.labelling, events=tops[0] / events.resolve().relative_to(self.source))
+                self.listing = self.list_files(tops[0])
+                watched += [events] if self.labelling.events and not is_packed else []
             self.origin |= {"watched": [*map(str, watched)], "fingerprint": own_fingerprint(watched)}
             yield read_entries(self.listing.entries, self.labelling, self.log)
 

@@ -19,6 +19,7 @@ from falldl.files.tables.cells import GROUPED, SEPARATORS, split, to_number
 
 MAX_BYTES = 32 << 20
 MAX_CELL_LINES, HEADER_LINES = 50, 100
+FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")  # keeps a spreadsheet from running a cell
 FILE_COLUMN = "file|filename|filepath|path|recording"
 SUBJECT_COLUMN = "(subj|subject|participant|person|user|volunteer)(id|no|number|name)?|pid"
 
@@ -88,7 +89,8 @@ class Sheet:
         with blame(str(self.path)):
             for number, line in whole_rows(self.lines[self.first + 1 :], self.first + 2):
                 cells = split(line, self.separator)
-                row = dict.fromkeys(self.columns, "") | {name: cell for name, cell in zip(self.header, cells) if name}
+                named = {name: FORMULA_GUARD.sub("", cell) for name, cell in zip(self.header, cells) if name}
+                row = dict.fromkeys(self.columns, "") | named
                 if line.startswith("#") and not is_known(row):
                     self.comments += [number] * (len([*filter(None, cells)]) > 1)
                 elif any(cells[len(self.header) :]):

@@ -57,6 +57,14 @@ def to_wasm(model: ExportedModel) -> bytes:
     raise FalldlError(f"There is no compiler here that builds WebAssembly{failure}. {remedy}")
 
 
+def custom_section(name: str, text: str) -> bytes:
+    def sized(content: bytes) -> bytes:
+        """WebAssembly writes a size in groups of seven bits, and allows needless ones."""
+        return bytes((len(content) >> bits) & 127 | 128 * (bits < 28) for bits in range(0, 35, 7)) + content
+
+    return b"\0" + sized(sized(name.encode()) + text.encode("utf-8", "replace"))
+
+
 def score_in_node(wasm: bytes, windows: np.ndarray) -> np.ndarray:
     with tempfile.TemporaryDirectory() as temporary:
         Path(temporary, WASM).write_bytes(wasm)

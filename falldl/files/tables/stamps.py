@@ -42,6 +42,7 @@ class TextClock:
         self.day_first = day_first
         self.first_date: str | None = None
         self.zone_s: int | None = None
+        self.zones: list[tuple[float, float]] = []  # from when each offset holds
         self.cycle_s: float | None = None
 
     def __call__(self, cells: pa.Array) -> np.ndarray:
@@ -87,8 +88,19 @@ class TextClock:
         if match["sign"] or match["utc"]:
             zone = (number("zone_hour") * 3600 + number("zone_minute") * 60) * (-1 if match["sign"] == "-" else 1)
             self.zone_s = int(zone[0]) if self.zone_s is None else self.zone_s
-            seconds -= zone - self.zone_s
+            seconds += 86_400 * self.days(match, letters) - (zone - self.zone_s)
+            changes = np.flatnonzero(np.diff(zone, prepend=self.zones[-1][1] if self.zones else np.nan))[:MAX_PATTERNS]
+            self.zones += [(seconds[row], zone[row]) for row in changes]
+            return seconds
         return seconds + 86_400 * self.days(match, letters)
+
+    def in_its_zone(self, moment: datetime) -> datetime:
+        """Give a moment as the file wrote it, whose offset changes with summer time."""
+        if not (moment.tzinfo and (start := self.start()) and start.tzinfo):
+            return moment
+        seconds = (moment - start).total_seconds() + 1e-3
+        _, zone_s = max((change for change in self.zones if change[0] <= seconds), default=(0, self.zone_s or 0))
+        return moment.astimezone(timezone(timedelta(seconds=zone_s))) if abs(zone_s) < 86_400 else moment
 
     def days(self, match: re.Match[str], letters: np.ndarray) -> np.ndarray | float:
         late_year = range(match.start("year") - 1, match.end("year")) if match["year"] else ()

@@ -201,6 +201,10 @@ class Table(Reading):
     def start(self) -> datetime | None:
         return self.timeline.start()
 
+    def in_its_zone(self, moment: datetime) -> datetime:
+        text = self.timeline.clock and self.timeline.clock.text
+        return text.in_its_zone(moment) if text else moment
+
     def repairs(self) -> list[str]:
         found = [*self.rows.repairs(), *self.garbled.repairs(), *self.freezes.repairs()]
         if self.text.log and self.text.log.skipped:

@@ -64,8 +64,13 @@ class Overview:
         hundredths = (100 * excerpt.T).tolist()
         return [[None if math.isnan(value) else round(value) for value in axis] for axis in hundredths]
 
-    def summary(self, seconds: float, since_midnight_s: float, true_time: Callable[[Any], Any]) -> dict[str, Any]:
-        """Give the hours worn, and a timeline: for each day with data, its movement in mg bin by bin."""
+    def summary(
+        self, seconds: float, on_the_dial: Callable[[Any], Any], true_time: Callable[[Any], Any]
+    ) -> dict[str, Any]:
+        """Give the hours worn, and a timeline: for each day with data, its movement in mg bin by bin.
+
+        `on_the_dial` turns seconds from the start into the wall clock's since the first midnight.
+        """
         sums = np.hstack([np.empty((6, 0)), *self.sums])
         worn = ~off_body(sums)
         starts, ends = true_time(sums[0]), true_time(sums[0] + sums[1] / self.spec.rate_hz)
@@ -73,8 +78,7 @@ class Overview:
         bin_s, bins = (
             (max(1.0, np.ceil(seconds / SHORT_BINS)), SHORT_BINS) if is_short else (DAY_BIN_S, 86_400 // DAY_BIN_S)
         )
-        shift_s = 0 if is_short else since_midnight_s
-        places, place = np.unique((starts + shift_s) // bin_s, return_inverse=True)
+        places, place = np.unique((starts if is_short else on_the_dial(starts)) // bin_s, return_inverse=True)
         movement = np.bincount(place, deviation(sums) * sums[1]) / np.bincount(place, sums[1])
         levels = np.where(np.bincount(place, worn) > np.bincount(place) / 2, np.rint(1000 * movement), NOT_WORN)
         bins = int(np.ceil(seconds / bin_s)) if is_short else bins
@@ -82,7 +86,7 @@ class Overview:
         for at, level in zip(places.astype(int).tolist(), levels.astype(int).tolist()):
             if not (is_short and at >= bins):
                 days.setdefault(at // bins, [NO_DATA] * bins)[at % bins] = level
-        timeline = {"bin_s": bin_s, "shift_s": shift_s, "is_short": is_short, "days": list(days.items())}
+        timeline = {"bin_s": bin_s, "is_short": is_short, "days": list(days.items())}
         return {"hours_worn": min(seconds, (ends - starts)[worn].sum()) / 3600, "timeline": timeline}
 
 

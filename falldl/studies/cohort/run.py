@@ -4,11 +4,14 @@ import hashlib
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, dataclass
+from datetime import datetime, time
 from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from falldl.common.console import note, progress
 from falldl.common.errors import FalldlError, first_line
@@ -24,6 +27,7 @@ from falldl.runtime.detection import Detection, Event, confirmed
 from falldl.runtime.model import ExportedModel, Scorer
 from falldl.studies.cohort.finding import find_recordings, why_unreachable
 from falldl.studies.cohort.folder import FINISHED, MARKER, OUTPUTS, default_folder, resolved
+from falldl.studies.cohort.next_round import next_round
 from falldl.studies.cohort.overview import AFTER_S, BEFORE_S, Overview
 from falldl.studies.cohort.store import Result, Store
 
@@ -31,6 +35,8 @@ FORMAT_VERSION = 1
 EVENT_COLUMNS = ("file", "time", "time_s", "score", "after")
 FILE_COLUMNS = ("start", "hours", "hours_worn", "alarms", "gaps", "gap_seconds", "lost_samples", "rate_hz")
 MAX_SIGNALS = 3000  # on the page, about 10 kB each
+OWN_PEAK_S = (-0.1, 0.1)
+RESULT_VERSION = 2  # of a file's stored result
 MODELS: dict[str, Scorer] = {}  # of this process
 Tell = Callable[[list[Event]], None]  # takes each file's events as soon as they are known
 
@@ -48,7 +54,13 @@ class Detector:
 
 
 def run_cohort(
-    paths: list[Path], out: Path | None, detector: Detector, jobs: int, confirm: bool, tell: Tell | None = None
+    paths: list[Path],
+    out: Path | None,
+    detector: Detector,
+    jobs: int,
+    confirm: bool,
+    tell: Tell | None = None,
+    position: str | None = None,
 ) -> dict[str, Any]:
     check_jobs(jobs)
     model = detector.load()
@@ -62,7 +74,7 @@ def run_cohort(
             out / MARKER,
             {"format_version": FORMAT_VERSION, "falldl": __version__, "inputs": resolved(paths)} | settings,
         )
-        store = Store(out / FINISHED, digest([settings | {"model": None}, __version__]))
+        store = Store(out / FINISHED, digest([settings | {"model": None}, __version__, RESULT_VERSION]))
         results = collect(files, store, detector, jobs, tell or (lambda events: None))
         for result in results if confirm else ():
             result["events"] = confirmed(result["events"])
@@ -72,7 +84,9 @@ def run_cohort(
         write_csv(out / "files.csv", rows)
         add_signals(results, store)
         about = {"model": detector.model, "threshold": model.threshold, "rate_hz": model.spec.rate_hz}
-        about |= {"confirm": confirm, "before_s": BEFORE_S, "after_s": AFTER_S, "hints": asdict(detector.hints)}
+        about |= {"confirm": confirm, "before_s": BEFORE_S, "after_s": AFTER_S}
+        read = [result["file"] for result in results if not result["error"]]
+        about |= next_round(read, detector.model, detector.hints, position) if events else {"subjects": {}}
         write_report(out / "report.html", results, about, ignored)
     failed = [row["file"] for row in rows if row["error"]]
     return {"out": str(out), "events": events, "files": rows, "failed": failed, "ignored": [*map(str, ignored)]}
@@ -138,12 +152,38 @@ def examine(detector: Detector, path: Path) -> Result:
         return failure(str(error).removeprefix(f"{path}: "))
     except Exception as error:  # whatever one file does, the others are still read
         return failure(f"it could not be read ({type(error).__name__}: {first_line(error)})")
-    result, start = detection.result(), file.time_at(0)
-    since_midnight_s = 3600 * start.hour + 60 * start.minute + start.second if start else 0
+    result, dial = detection.result(), partial(on_the_dial, file)
     for event, stream_s in zip(result["events"], detection.events):
-        event["signal"] = overview.excerpts[stream_s]
+        signal = overview.excerpts[stream_s]
+        event |= {"signal": signal, "peak_g": peak_in(signal, MODELS[key]), "dial_s": float(dial(event["time_s"]))}
+        event["id"] = digest([round(event["time_s"], 2), event["time"], signal])  # wherever the file may move
     known = {"start": detection.time_at(0), "repairs": result["repairs"] + detection.doubts(), "error": None}
-    return result | known | overview.summary(result["seconds"], since_midnight_s, detection.true)
+    summary = overview.summary(result["seconds"], dial, detection.true)
+    timeline = summary["timeline"]
+    span_s = timeline["bin_s"] * max((len(levels) for _, levels in timeline["days"]), default=0)
+    timeline["clock"] = [detection.time_at(round(span_s * eighth / 8)) or "" for eighth in range(9)]
+    return result | known | summary
+
+
+def on_the_dial(file: SensorFile, seconds: Any) -> Any:
+    """Give what the wall clock showed, in seconds since the first midnight. It is asked once for each minute."""
+    if not (start := file.time_at(0)):
+        return seconds
+    midnight = datetime.combine(start, time())
+
+    def lead_at(time_s: float) -> float:
+        return ((file.time_at(time_s) or start).replace(tzinfo=None) - midnight).total_seconds() - time_s
+
+    minutes, minute = np.unique(np.ravel(seconds) // 60, return_inverse=True)
+    return seconds + np.array([lead_at(60.0 * one) for one in minutes])[minute].reshape(np.shape(seconds))
+
+
+def peak_in(signal: list[list[int | None]], model: Scorer) -> float | None:
+    """Give an alarm's own peak, and not that of a neighbour in the same excerpt."""
+    first_s, last_s = OWN_PEAK_S if model.trigger.kind == "peak" else (-model.spec.before / model.spec.rate_hz, 1.5)
+    times = np.linspace(-BEFORE_S, AFTER_S, len(signal[0]))
+    sizes = np.linalg.norm(np.array(signal, float), axis=0)[(times >= first_s) & (times <= last_s)] / 100
+    return float(np.nanmax(sizes)) if np.isfinite(sizes).any() else None
 
 
 def failure(reason: str) -> Result:

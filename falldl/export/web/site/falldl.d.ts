@@ -32,6 +32,8 @@ export interface Status {
 
 export interface Detector {
   readonly threshold: number;
+  /** Names the model that was loaded, with the threshold that it was exported with. */
+  readonly description: string;
   readonly needsGyro: boolean;
   /** Takes one sample in g, with gravity, and a gyroscope's in rad/s, stamped in seconds on any clock. Returns the new alarms. */
   push(seconds: number, x: number, y: number, z: number, gx?: number, gy?: number, gz?: number): Alarm[];

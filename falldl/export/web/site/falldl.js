@@ -40,6 +40,7 @@ export async function createDetector({ threshold } = {}) {
 
   return {
     threshold: c.threshold(),
+    description: new TextDecoder().decode(WebAssembly.Module.customSections(compiled, "falldl")[0]),
     needsGyro: c.axes() > 3,
     push(seconds, x, y, z, ...turn) {
       if (!Number.isFinite(seconds)) throw new TypeError(`The time ${seconds} is not a number. Give seconds.`);
@@ -74,7 +75,7 @@ async function readWasm() {
     const files = "node:fs/promises"; // in a variable, so that bundlers leave it alone
     return (await import(/* webpackIgnore: true */ /* @vite-ignore */ files)).readFile(url);
   }
-  const response = await fetch(url);
+  const response = await fetch(url, { cache: "no-store" }); // or a new export would get the old model
   if (!response.ok) throw new Error(`${url} gave ${response.status}. Serve falldl.wasm beside falldl.js.`);
   return response.arrayBuffer();
 }

@@ -16,6 +16,7 @@ const VERDICTS = {
 const FAULTS = {
   lost: "The sensor sends only zeros, so no fall can be seen.",
   wrong_units: "The sensor does not read 1 g at rest, so falls will be missed. Try another browser.",
+  no_gyro: "This model needs a gyroscope, and this phone gives none, so no fall can be seen.",
   too_slow: "The sensor is too slow to see an impact. Turn battery saving off, or try another browser.",
 };
 
@@ -24,7 +25,8 @@ const [start, state, problem, slept, alarms] = ["start", "state", "problem", "sl
 );
 const chart = new Chart(document.getElementById("chart"), document.getElementById("axes"));
 const awaitingVerdict = new Map(); // by the alarm's time
-let detector;
+let detector = null; // trials can be recorded without one
+let loadFailure = "";
 let sensing = null; // aborted to stop the sensor
 let latest = null; // the last sample's stamp and date, while samples flow
 let staysAwake = true;
@@ -35,20 +37,22 @@ function say(element, text) {
   if (text && element.textContent !== text) element.textContent = text;
 }
 
+/** Gives the reason if it cannot. */
 async function startSensor() {
   try {
+    if (obstacle()) throw new Error(obstacle());
     if (!sensing) await requestPermission();
   } catch (error) {
     say(problem, error.message);
-    return false;
+    return error.message;
   }
-  if (sensing) return true;
+  if (sensing) return;
   sensing = new AbortController();
-  listen(hear, bearSilence, sensing.signal);
+  listen(hear, tellOfSilence, sensing.signal);
   keepAwake(sensing.signal).then((agreed) => (staysAwake = agreed));
-  for (const notice of [problem, slept]) say(notice, "");
+  say(problem, loadFailure);
+  say(slept, "");
   [start.textContent, state.textContent] = ["Stop the sensor", "Waiting for the sensor…"];
-  return true;
 }
 
 function stopSensor() {
@@ -58,28 +62,28 @@ function stopSensor() {
   [start.textContent, state.textContent] = ["Start the sensor", "The sensor is off."];
 }
 
-function hear(seconds, x, y, z) {
+function hear(seconds, x, y, z, ...turn) {
   if (latest && seconds - latest.seconds > ASLEEP_S) {
     tellOfSleep(latest.date, seconds - latest.seconds);
     breakOff();
   }
-  latest = { seconds, date: Date.now() };
+  latest = { seconds, date: Date.now(), lacksGyro: detector?.needsGyro && !turn.length };
   chart.add(seconds, x, y, z);
-  recorder.add(seconds, x, y, z);
-  announce(detector.push(seconds, x, y, z));
+  recorder.add(seconds, x, y, z, ...turn);
+  if (detector && !latest.lacksGyro) announce(detector.push(seconds, x, y, z, ...turn));
 }
 
-function bearSilence(reason) {
-  breakOff();
+function tellOfSilence(reason) {
+  breakOff(reason);
   say(problem, reason);
   state.textContent = "No signal.";
 }
 
 /** A fall may be what ended the signal, so its last peaks are judged at once. */
-function breakOff() {
-  if (latest) announce(detector.flush());
+function breakOff(reason) {
+  if (latest && detector) announce(detector.flush());
   latest = null;
-  recorder.interrupt();
+  recorder.interrupt(reason);
 }
 
 function announce(raised) {
@@ -119,20 +123,22 @@ function followVisibility() {
 function redraw() {
   if (!latest) return;
   chart.draw();
+  if (!detector) return (state.textContent = "The sensor is on, but no detector watches it.");
   const { signal, rateHz } = detector.status();
-  say(problem, FAULTS[signal]);
+  say(problem, FAULTS[latest.lacksGyro ? "no_gyro" : signal]);
   const screen = staysAwake ? "" : " This browser cannot keep the screen on: turn auto-lock off.";
   const doing = rateHz ? `Watching at ${Math.round(rateHz)} Hz.` : "Starting…";
   state.textContent = `${doing} Face up, z reads +1 g.${screen}`;
 }
 
 async function setUp() {
-  if (obstacle()) return say(problem, obstacle());
   try {
     detector = await createDetector();
+    document.getElementById("model").textContent = detector.description; // this page may be an older one's copy
   } catch (error) {
-    return say(problem, `The detector did not load. ${error.message}`);
+    loadFailure = `The detector did not load. ${error.message}`;
   }
+  say(problem, obstacle() || loadFailure);
   start.addEventListener("click", () => (sensing ? stopSensor() : startSensor()));
   document.addEventListener("visibilitychange", followVisibility);
   setInterval(redraw, REDRAW_MS);

@@ -1,6 +1,7 @@
-// The phone's accelerometer, by the W3C's `devicemotion` event, and why it may be out of reach.
+// The phone's accelerometer and gyroscope, by the W3C's `devicemotion` event, and why it may be out of reach.
 
 const STANDARD_GRAVITY = 9.80665;
+const RADIANS_PER_DEGREE = Math.PI / 180;
 const SILENT_MS = 3000;
 
 // The specification has z read +9.8 m/s² on a phone that lies face up. WebKit passes on Core Motion's opposite sign.
@@ -27,15 +28,19 @@ export async function requestPermission() {
   if (answer === "denied") throw new Error(NO_PERMISSION);
 }
 
-/** Gives samples in g to `onSample(seconds, x, y, z)`, and the reason for a silence to `onSilence`, until aborted. */
+/**
+ * Gives samples in g to `onSample(seconds, x, y, z, ...turn)`, with rates of turn in rad/s if there is a gyroscope,
+ * and the reason for a silence to `onSilence`, until aborted.
+ */
 export function listen(onSample, onSilence, signal) {
   let hasSent = false;
   let heardAt = performance.now();
 
-  function hear({ accelerationIncludingGravity: force, timeStamp }) {
+  function hear({ accelerationIncludingGravity: force, rotationRate: rate, timeStamp }) {
     if (force?.x == null) return; // a browser without a sensor sends one event of nulls
     [hasSent, heardAt] = [true, performance.now()];
-    onSample(timeStamp / 1000, force.x / PER_G, force.y / PER_G, force.z / PER_G);
+    const turn = rate?.alpha == null ? [] : [rate.alpha, rate.beta, rate.gamma].map((one) => one * RADIANS_PER_DEGREE);
+    onSample(timeStamp / 1000, force.x / PER_G, force.y / PER_G, force.z / PER_G, ...turn);
   }
 
   async function checkSilence() {

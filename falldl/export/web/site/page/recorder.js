@@ -1,18 +1,18 @@
-// The form that records one labelled trial after another, and their list.
+// The form that records one labelled trial after another.
 
-import { deleteTrial, download, loadTrials, storeTrial, toCsv } from "./trials.js";
+import { showTrials, warningsOf } from "./list.js";
+import { download, isAllStored, isUnsure, storeTrial, toPart } from "./trials.js";
 
 const SHORTEST_S = 2;
-const LABELS = { adl: "no fall", fall: "fall", near_fall: "near-fall" };
+const PART_S = 1; // the most that a reload can lose
+const REMEMBERED = ["subject", "position", "wait", "length"];
+const NOT_STORED = "This browser cannot store the trial, so a reload would lose it. Save the zip before you leave.";
 
-const [form, button, progress, list, save] = ["trial", "record", "progress", "trials", "save"].map((id) =>
-  document.getElementById(id),
-);
-let trials = [];
-let current = null; // the form's fields, the stamp to begin at, and the rows so far
+const [form, button, progress, save] = ["trial", "record", "progress", "save"].map((id) => document.getElementById(id));
+let current = null; // the form's fields, the stamp to begin at, the trial, and the rows that are in no part yet
 let audio;
 
-/** `startSensor` says whether the sensor could be started. */
+/** `startSensor` gives the reason if the sensor cannot be started. */
 export async function setUp(startSensor) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
@@ -20,73 +20,106 @@ export async function setUp(startSensor) {
     audio ??= new AudioContext(); // which only a tap may do
     audio.resume();
     const fields = Object.fromEntries([...new FormData(form)].map(([name, text]) => [name, text.trim()]));
-    if (!(await startSensor())) return;
-    current = { fields, from: null, rows: [] };
-    show("Waiting for the sensor…");
+    remember();
+    const obstacle = await startSensor();
+    if (!obstacle) current = { fields, from: null, trial: null, rows: [], parts: 0, isStored: true };
+    show(obstacle || "Waiting for the sensor…");
   });
-  save.addEventListener("click", () => download(trials));
-  trials = await loadTrials().catch(() => []);
+  form.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.target === button) return;
+    event.preventDefault(); // on a phone's keyboard it only means "done"
+    event.target.blur();
+  });
+  form.addEventListener("input", remember);
+  save.addEventListener("click", () => download().catch(() => show("The trials could not be read. Try again.")));
+  addEventListener("focus", () => showTrials()); // another tab may have added some
+  document.addEventListener("visibilitychange", () => showTrials());
+  addEventListener("beforeunload", (event) => current || isAllStored() || event.preventDefault());
+  recall();
+  await showTrials();
   button.disabled = false;
-  show("");
 }
 
-export function add(seconds, x, y, z) {
+function remember() {
+  try {
+    localStorage.setItem("falldl-form", JSON.stringify(REMEMBERED.map((name) => form.elements.namedItem(name).value)));
+  } catch {} // then it is typed again
+}
+
+function recall() {
+  try {
+    const values = JSON.parse(localStorage.getItem("falldl-form")) ?? [];
+    values.forEach((value, place) => (form.elements.namedItem(REMEMBERED[place]).value = value));
+  } catch {}
+}
+
+export function add(seconds, ...sample) {
   if (!current) return;
   current.from ??= seconds + Number(current.fields.wait);
   const elapsed = seconds - current.from;
-  const text = elapsed < 0 ? `Beginning in ${Math.ceil(-elapsed)} s…` : `Recording: ${Math.floor(elapsed)} s`;
+  const doing = elapsed < 0 ? `Beginning in ${Math.ceil(-elapsed)} s…` : `Recording: ${Math.floor(elapsed)} s`;
+  const text = current.isStored ? doing : `${doing}. ${NOT_STORED}`;
   if (progress.textContent !== text) progress.textContent = text;
   if (elapsed < 0) return;
-  if (current.rows.push([seconds, x, y, z]) === 1) beep(880);
+  if (!current.trial) begin(seconds, sample.length);
+  const { trial, rows, first, axes } = current;
+  trial.seconds = seconds - first;
+  trial.rows++;
+  rows.push([trial.seconds, ...Array.from({ length: axes }, (_, axis) => sample[axis])]);
   if (elapsed >= Number(current.fields.length)) finish();
+  else if (trial.seconds >= Math.max(SHORTEST_S, rows[0][0] + PART_S)) store(current);
 }
 
-/** Ends a trial whose signal broke off. Its fall may never have been recorded, so that label cannot stand. */
-export function interrupt() {
-  if (current?.fields.label === "adl") finish("The trial was cut short, and what it had is kept.");
-  if (!current) return;
-  current = null;
-  show("The trial was cut short, and is not kept. Record it again.");
+/** Until it ends, what is stored is a trial that was cut short. */
+function begin(first, axes) {
+  const { subject, position, label, activity } = current.fields;
+  const trial = { subject, position, label, activity, began: Date.now(), seconds: 0, rows: 0, isCutShort: true };
+  Object.assign(current, { trial, first, axes });
+  beep(880);
 }
 
-async function finish(outcome = "The trial is kept.") {
-  const { fields, rows } = current;
-  const seconds = rows.length && rows.at(-1)[0] - rows[0][0];
-  current = null;
-  if (seconds < SHORTEST_S) return show(`The trial was shorter than ${SHORTEST_S} s, and is not kept.`);
+async function store(recording) {
+  const rows = recording.rows.splice(0);
+  const number = rows.length ? recording.parts++ : null;
+  recording.isStored = await storeTrial(recording.trial, number, rows.length && toPart(rows, number));
+}
+
+/** Ends a trial whose signal broke off. */
+export function interrupt(reason = "") {
+  if (current?.trial) finish(true);
+  else if (current) end(`Nothing was recorded. ${reason}`);
+}
+
+async function finish(isCutShort = false) {
+  const recording = current;
+  const { trial } = recording;
+  if (!(trial?.seconds >= SHORTEST_S)) return end(`The trial was shorter than ${SHORTEST_S} s, and is not kept.`);
+  trial.isCutShort = isCutShort;
+  const storing = store(recording);
   beep(440);
-  const trial = { ...fields, began: Math.round(Date.now() - 1000 * seconds), seconds, csv: toCsv(rows) };
-  trials.push(trial);
-  show(outcome);
-  await storeTrial(trial).catch(() => show("This browser cannot store the trial. Save the zip before you leave."));
+  end("Storing the trial…");
+  await storing;
+  if (!current) show(outcomeOf(trial, recording.isStored));
 }
 
-async function remove(trial) {
-  if (!confirm(`Delete this trial? ${describe(trial)}`)) return;
-  trials = trials.filter((other) => other !== trial);
-  await deleteTrial(trial).catch(() => {}); // then it was never stored
-  show("");
+function outcomeOf(trial, isStored) {
+  if (!isStored) return NOT_STORED;
+  if (isUnsure(trial)) return "The trial was cut short, so its label is not kept. Relabel it below, or record it again.";
+  const warnings = warningsOf(trial);
+  return warnings.length ? `Warning: ${warnings.join(" ")} It is in the list.` : "The trial is kept.";
 }
 
-function describe({ subject, label, activity, position, seconds }) {
-  return [subject, LABELS[label], activity, position, `${Math.round(seconds)} s`].filter(Boolean).join(" · ");
+function end(message) {
+  current = null;
+  show(message);
 }
 
 function show(message) {
   progress.textContent = message;
   button.textContent = current ? "Stop recording" : "Record";
   form.querySelector("fieldset").disabled = Boolean(current);
-  save.disabled = !trials.length || Boolean(current);
-  list.replaceChildren(...trials.map(toItem));
-}
-
-function toItem(trial) {
-  const item = document.createElement("li");
-  const deleter = document.createElement("button");
-  Object.assign(deleter, { textContent: "Delete", disabled: Boolean(current) });
-  deleter.addEventListener("click", () => remove(trial));
-  item.append(describe(trial), deleter);
-  return item;
+  progress.scrollIntoView({ block: "nearest" });
+  showTrials(Boolean(current));
 }
 
 /** A sound, since a vibration would be recorded. */
