@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 MACHINE_FAULT = re.compile(
-    r"out of memory|MemoryError|not enough memory|(unable to|can't|cannot) allocate|no space left|its process died"
-    r"|\b(CUDA|cuDNN|cuBLAS|NCCL|NVIDIA|HIP|MPS|GPU)(\b|_)|^The device",
-    re.I,
+    r"(?i:out of memory|MemoryError|not enough memory|(unable to|can't|cannot) allocate|no space left|process died)"
+    r"|\b(CUDA|cuDNN|CUDNN|CUBLAS|NCCL|NVIDIA|HIP|MPS|GPU)(\b|_)|^The device"
 )
 
 

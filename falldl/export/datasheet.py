@@ -102,7 +102,7 @@ def add_thresholds(page: Page, model: Metadata, facts: Facts) -> None:
     )
     page.table(
         [
-            {"threshold": f"{row['threshold']:.4g}" + " (this export)" * (row["threshold"] == model.threshold)}
+            {"threshold": f"{row['threshold']:.6g}" + " (this export)" * (row["threshold"] == model.threshold)}
             | in_percent(row)
             for row in facts["thresholds"]
         ]
@@ -131,8 +131,8 @@ def costs(model: Metadata, export: Facts) -> Iterator[str]:
         f"Delay: an alarm comes {spec.after / spec.rate_hz:.2f} s after its trigger, and "
         f"{filter_s:.2f} s later still if a sensor at {sensor_hz:g} Hz is resampled."
     )
-    sizes = ", ".join(f"{name} {size:,}" for name, size in export["datasheet"]["bytes"].items())
-    yield f"Flash for the model's file, in bytes: {sizes}. A window takes {model.macs:,} MACs."
+    sizes = "; ".join(f"{name}, {size:,} bytes" for name, size in export["datasheet"]["bytes"].items())
+    yield f"Flash for the model's file: {sizes}. A window takes {model.macs:,} MACs."
     if board := c.get("cortex_m4"):
         yield (
             f"The C on a Cortex-M4: {board['flash_bytes']:,} bytes of flash, {board['ram_bytes']:,} of RAM with "

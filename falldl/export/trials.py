@@ -124,7 +124,7 @@ def other_thresholds(model: ExportedModel, choosing: Trials) -> list[float]:
     if is_fall.all():
         return [model.threshold]
     found = {metrics.threshold_for_specificity(scores[~is_fall], specificity) for specificity in SPECIFICITIES}
-    return sorted({model.threshold, *(float(f"{threshold:.4g}") for threshold in found)})
+    return sorted({model.threshold, *(float(f"{threshold:.6g}") for threshold in found)})
 
 
 def measure(model: ExportedModel, tested: Trials, choosing: Trials, sensor_hz: float | None) -> dict[str, Any]:

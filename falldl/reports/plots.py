@@ -89,7 +89,8 @@ def signals(panels: Sequence[tuple[str, np.ndarray, np.ndarray]], columns: int =
         panel.set_title(title, fontsize=9)
     for panel in axes[len(panels) :]:
         panel.set_visible(False)
-    legend(axes[0], ncols=2)
+    handles, labels = axes[0].get_legend_handles_labels()
+    legend(figure, handles=handles, labels=labels, loc="outside lower center", ncols=4)
     return figure
 
 
@@ -113,7 +114,7 @@ def calibration(bins: Sequence[Mapping[str, Any]]) -> Figure:
     panel.plot([0, 1], [0, 1], ":", color=INK, linewidth=0.8, label="a score that is a probability")
     panel.errorbar(score, share, np.abs([share - low, high - share]), fmt="o", color=ACCENT, ms=3, elinewidth=0.7)
     panel.set(ylabel="share that were falls")
-    figure.legend(frameon=False, fontsize=COLUMN_POINTS - 1, loc="outside upper center")
+    legend(figure, loc="outside upper center")
     counts.bar(score, trials, width=0.03, color=ACCENT)
     counts.set(xlabel="score", ylabel="trials", yscale="log", ylim=(0.7, None))
     return figure

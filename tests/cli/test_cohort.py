@@ -9,7 +9,8 @@ import pytest
 from falldl.cli import main
 from falldl.studies.cohort import run
 from tests.files import exports, loggers
-from tests.helpers import COMMAND, posix_only, read_csv, write
+from tests.files.loggers import fall
+from tests.helpers import COMMAND, posix_only, read_csv, start, table, write
 
 HOSTILE = "=cmd <b>'a'&.csv"
 
@@ -159,3 +160,25 @@ def test_jsonl_names_the_file_of_each_event(cohort, capsys):
             ("alarm", "link.gt3x"),
             ("after", "link.gt3x"),
         ]
+
+
+def test_a_card_has_its_own_peak_and_the_time_that_the_file_gives(cli, tmp_path):
+    seconds = np.arange(2000) / 50
+    samples = fall(seconds, 10.0)
+    samples[1250:1256] *= 1.7 / np.linalg.norm(samples[1250:1256], axis=1, keepdims=True) * 1.5
+    stamps = [f"02:59:{40 + t:06.3f}+02:00" if t < 20 else f"02:00:{t - 20:06.3f}+01:00" for t in seconds]
+    rows = [[f"2024-10-27T{stamp}", *row] for stamp, row in zip(stamps, samples.round(3).tolist())]
+    path = write(tmp_path / "night.csv", table(rows, header="time,x,y,z"))
+    events = cli("detect", path, "--out", tmp_path / "out", "--threshold", 0)["events"]
+    assert [event["time"][11:19] + event["time"][-6:] for event in events] == ["02:59:50+02:00", "02:00:05+01:00"]
+    peaks = re.findall(r"peak (\S+) g", (tmp_path / "out/report.html").read_text("utf-8"))
+    assert list(map(float, peaks)) == pytest.approx([5, 2.6], abs=0.3)
+
+
+@posix_only
+@pytest.mark.slow
+def test_the_report_is_written_when_the_reader_of_the_events_has_left(tmp_path):
+    path = write(tmp_path / "a.csv", table(fall(np.arange(1500) / 50)))
+    with start("detect", path, "--rate", 50, "--threshold", 0, "--jsonl", "--out", tmp_path / "out") as process:
+        process.stdout.close()
+    assert process.returncode == 0 and (tmp_path / "out/report.html").exists()

@@ -138,3 +138,15 @@ def test_a_fixed_batch_scores_the_same(name, fitted, cli, tmp_path):
     model, windows = falldl.load_model(tmp_path / "model.onnx"), run.fold().test.x
     assert (model.session.get_inputs()[0].shape, model.session.get_outputs()[0].shape) == ([1, *model.spec.shape], [1])
     assert model.score(windows) == pytest.approx(run.detector.score(windows), abs=1e-5)
+
+
+def test_weights_in_an_external_file_are_read_and_named_if_it_is_gone(cli, tmp_path):
+    onnx.save(onnx.load(BUILTIN), tmp_path / "a.onnx", save_as_external_data=True, location="a.data")
+    assert cli("bench", tmp_path / "a.onnx", "--runs", 1)["macs"]
+    (tmp_path / "a.data").unlink()
+    assert "external file" in cli("bench", tmp_path / "a.onnx", code=2)
+
+
+def test_a_threshold_that_no_score_can_reach_is_refused(fitted, cli, tmp_path):
+    for model in ("builtin", fitted().path):
+        assert "from 0 to 1" in cli("detect", tmp_path / "a.csv", "--model", model, "--threshold", 80, code=2)

@@ -106,7 +106,8 @@ class Diary:
                     self.notes.append(f"The diary's times have no zone, and are taken in the files' own ({start:%Z})")
                 (date,) = Moment(row.text, dates=(row.dates[order],)).candidates(wall, length_s)
                 at_s = seconds_until(date, wall)
-                at_s = (date - start).total_seconds() if at_s is None else at_s  # it lies in a jump of the clock
+                if at_s is None:  # it lies in a jump of the clock
+                    at_s = (date - (start if date.tzinfo else start.replace(tzinfo=None))).total_seconds()
                 blows = likely_falls(samples, times, file.rate_hz, at_s, self.within_s)
                 if blows is not None:
                     row.sightings[order].append(Sighting(entry, at_s, blows, date - timedelta(seconds=at_s)))
@@ -178,7 +179,9 @@ def when(cells: dict[str, str]) -> str:
 def dates_of(text: str) -> dict[bool, datetime]:
     with_seconds = re.sub(r"(?<=[ T])(\d\d?)[:.h](\d\d)(?![:\d])", r"\1:\2:00", text, count=1)
     found = {day_first: parse_moment(with_seconds, day_first) for day_first in (False, True)}
-    dates = {order: date for order, date in found.items() if date and ":" in with_seconds}
+    numbers = re.match(r"(\d\d?)[/-](\d\d?)[/-]", text)
+    months = {False: int(numbers[1]), True: int(numbers[2])} if numbers else {False: 1, True: 1}
+    dates = {order: date for order, date in found.items() if date and ":" in with_seconds and months[order] <= 12}
     if not dates:
         raise FalldlError(f"{text[:40]!r} is no date and time like 2024-05-16 14:30. Write it so")
     return dates

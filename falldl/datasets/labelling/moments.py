@@ -94,9 +94,9 @@ class Moment:
             return []
         times_of_day = [] if self.of_day_s is None else [self.of_day_s]
         if first.date() == NO_DATE.date():
-            times_of_day += [(date - midnight(date)).total_seconds() for date in self.dates]
+            times_of_day += [(date.replace(tzinfo=None) - midnight(date)).total_seconds() for date in self.dates]
         elif self.dates:  # a time without a zone is in the other's
-            return [d if d.tzinfo and first.tzinfo else d.replace(tzinfo=first.tzinfo) for d in self.dates]
+            return [date if first.tzinfo else date.replace(tzinfo=None) for date in self.dates]
         days = range(int(length_s // 86_400) + 2)
         return [midnight(first) + timedelta(day, seconds) for seconds in times_of_day for day in days]
 
@@ -113,7 +113,7 @@ class Moment:
 
 
 def midnight(moment: datetime) -> datetime:
-    return datetime.combine(moment, time(), moment.tzinfo)
+    return datetime.combine(moment, time())
 
 
 def seconds_until(moment: datetime, wall: WallClock) -> float | None:
@@ -122,7 +122,7 @@ def seconds_until(moment: datetime, wall: WallClock) -> float | None:
     for _ in range(8):
         if (shown := wall(seconds)) is None:
             return None
-        miss = (moment - shown).total_seconds()
+        miss = (moment - (shown if moment.tzinfo else shown.replace(tzinfo=None))).total_seconds()
         if abs(miss) < 0.002:
             return round(seconds, 3)
         seconds += miss

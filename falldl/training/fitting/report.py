@@ -23,7 +23,7 @@ def write_report(run: Run, fold: Fold) -> None:
         for name, part in (("training", fold.train), ("validation", fold.validation), ("test", fold.test))
     )
     name, windows = ("test", fold.test) if len(fold.test) else ("validation", fold.validation)
-    device = f", trained on the {results['device']} in {results['precision']}" if results["precision"] else ""
+    device = f", trained on {results['device']} with precision {results['precision']}" if results["precision"] else ""
     page = Page(
         f"{run.config.model['name']} on {' + '.join(run.config.data.dataset)}",
         stream_line(results["stream"]) if results["stream"] else finding(name, results[name]),
