@@ -7,7 +7,7 @@ BIN := .venv/bin
 endif
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint builtin
+.PHONY: demo test test-slow lint docs notebooks builtin
 
 demo: .venv/installed
 	$(BIN)/falldl demo
@@ -24,6 +24,14 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed
+	$(BIN)/pip install -q -c constraints.txt -e ".[docs]"
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# Runs them, and stores what they show.
+notebooks: .venv/installed
+	$(BIN)/python -m tests.test_notebooks
 
 # Needs the datasets that the two configs name.
 builtin: model-builtin model-builtin-wrist

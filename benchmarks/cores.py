@@ -1,4 +1,4 @@
-"""The tables of docs/microcontrollers.md: python benchmarks/cores.py [MODEL...]
+"""The tables of docs/measurements/firmware.md: python benchmarks/cores.py [MODEL...]
 
 Without a MODEL it measures the built-in ones, and `builtin` also at each sensor rate.
 """

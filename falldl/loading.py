@@ -18,14 +18,41 @@ UNBOUNDED = ("autoencoder", "gmm", "parzen", "oc_knn", "oc_svm", "nearest", "lof
 
 
 def load_run(model: Model) -> "Run":
-    """Open a finished run's folder, or a network or a `.ckpt` that a Trainer of your own has made."""
+    """Open a finished run's folder, or a network or a `.ckpt` that a Trainer of your own has made.
+
+    Args:
+        model: Its path, or the network itself.
+
+    Returns:
+        The run, with its model, its scores and its tables.
+
+    Raises:
+        FalldlError: If the folder holds no finished run, or a damaged one.
+
+    Examples:
+        >>> falldl.load_run("runs/mine").metrics["test"]["gmean"]
+    """
     from falldl.training.runs.opening import open_run
 
     return open_run(model)
 
 
 def load_model(model: Model = "builtin") -> Scorer:
-    """Load a run folder, a `.ckpt` or `.onnx` file, `builtin` or `builtin-wrist`, for scoring and streaming."""
+    """Load a run folder, a `.ckpt` or `.onnx` file, `builtin` or `builtin-wrist`, for scoring and streaming.
+
+    Args:
+        model: Its path or name, or a `Run`.
+
+    Returns:
+        A detector with `score(windows)`, `threshold` and `spec`.
+
+    Raises:
+        FalldlError: If it is missing, damaged, or of a newer format.
+
+    Examples:
+        >>> model = falldl.load_model("builtin")
+        >>> alarms = model.score(falldl.cut_windows(dataset, model.spec).x) >= model.threshold
+    """
     return ExportedModel.load(str(model)) if is_exported(model) else load_run(model).detector
 
 

@@ -4,6 +4,7 @@ Simulated signals stand in for each dataset, and epochs, folds, trials and grids
 """
 
 import ast
+import inspect
 import re
 import shlex
 import shutil
@@ -148,3 +149,12 @@ def test_the_docs_are_complete_and_their_links_hold():
     assert all(f"| {name} |" in text[ROOT / "data/README.md"] for name in BUILT_IN)
     for page, content in text.items():
         assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!http)([^)#]+)", content)), page
+
+
+@pytest.mark.parametrize("name", [name for name in falldl.__all__ if name != "__version__"])
+def test_a_public_name_is_in_the_reference_and_a_function_says_what_it_gives(name):
+    public = getattr(falldl, name)
+    assert f"::: falldl.{name}\n" in (ROOT / "docs/reference.md").read_text() and public.__doc__
+    if inspect.isfunction(public):
+        gives = inspect.signature(public).return_annotation is not None
+        assert "Examples:" in public.__doc__ and ("Returns:" in public.__doc__) == gives

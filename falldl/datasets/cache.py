@@ -81,6 +81,7 @@ class Dataset:
         return replace(self, index=[entry for entry in self.index if entry.get("has_gyro")])
 
     def recordings(self, positions: Sequence[str] = POSITIONS) -> Iterator[Recording]:
+        """Read those at some positions, one at a time."""
         return self.read(entry for entry in self.index if entry["position"] in positions)
 
     def read(self, entries: Iterable[dict[str, Any]]) -> Iterator[Recording]:

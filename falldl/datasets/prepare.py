@@ -56,6 +56,16 @@ def prepare(
         position: Where the sensor was worn; by default the waist.
         within: Makes `events` a diary of subjects and wall-clock times, which may be off by so many seconds.
         **table_options: For your own files, the command line's reading flags, such as `rate=50`.
+
+    Returns:
+        The dataset, opened. Its `log` lists what was skipped or repaired.
+
+    Raises:
+        FalldlError: If the source is missing, nothing in it can be read, or a label could be misread.
+
+    Examples:
+        >>> dataset = falldl.prepare("mylab", "lab", pattern="{subject}/{activity}_{}.csv", falls=["fall*"])
+        >>> dataset.counts()["waist"]["falls"]
     """
     labelling = Labelling(falls, near_falls, pattern, label_column, trial_seconds, events, position, within)
     return build(name, source, force, labelling, table_options, warn_of)
@@ -154,7 +164,20 @@ def warn_of(summary: dict[str, Any]) -> None:
 
 
 def load_dataset(name: str) -> Dataset:
-    """Open a dataset by name, building a missing or stale cache from its files first."""
+    """Open a dataset by name, building a missing or stale cache from its files first.
+
+    Args:
+        name: A public dataset, `simulated`, or one that you have prepared.
+
+    Returns:
+        Its recordings, as a sequence that reads them when asked.
+
+    Raises:
+        FalldlError: If it has neither a cache nor files. The message says how to get them.
+
+    Examples:
+        >>> falldl.load_dataset("simulated")[0].plot()
+    """
     name = check_name(name)
     try:
         if cache_path(name).exists():

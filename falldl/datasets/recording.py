@@ -134,6 +134,15 @@ class Recording:
         """Make a recording from (n, 3) samples in g, mg or m/s2. `known` takes the other attributes.
 
         `gyro_units` is `rad/s` or `deg/s`. Without it, the way that gravity turns must show which.
+
+        Returns:
+            The recording, in g and rad/s.
+
+        Raises:
+            FalldlError: If a shape, a unit or the position is wrong.
+
+        Examples:
+            >>> falldl.Recording.from_array(samples, 100, True, gyro=turns, gyro_units="deg/s", subject="p1")
         """
         if known.get("subject") is not None:
             known["subject"] = str(known["subject"])

@@ -35,5 +35,13 @@ READERS = Registry[Reader]("dataset", {name: f"falldl.datasets.readers.{name}:RE
 
 
 def register_dataset(name: str, reader: Reader) -> None:
-    """Make `falldl prepare NAME` use your reader."""
+    """Make `falldl prepare NAME` use your reader.
+
+    Args:
+        name: For `prepare` and `data.dataset`.
+        reader: How its files are found and read.
+
+    Examples:
+        >>> falldl.register_dataset("lab", falldl.Reader(pattern=r"(?P<who>\\w+)/.*[.]log", read=read))
+    """
     READERS.register(name.lower(), reader)

@@ -93,6 +93,17 @@ def cut_windows(
         spec: Sensors, width, rate and channels.
         trigger: Finds the other candidates that a streaming detector would be shown.
         extras: How many of those to add from each trial, or `all`. Peaks come highest first, as non-falls.
+
+    Returns:
+        The windows as `x`, with their labels in `info`.
+
+    Raises:
+        FalldlError: If they need a gyroscope that a recording lacks, or over 8 GiB.
+
+    Examples:
+        >>> windows = falldl.cut_windows(dataset, falldl.WindowSpec(half_width_s=1, rate_hz=25))
+        >>> windows.x.shape[1:]
+        (3, 51)
     """
     found, trigger = Collector(spec), trigger or Trigger(kind="peak" if spec.after else "free_fall")
     for recording in recordings:

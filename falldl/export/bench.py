@@ -29,6 +29,15 @@ def bench(
         clock_mhz: For a core's time estimate.
         sensor_hz: On a core, include the resampler for a sensor at this rate.
         datasets: Everyday recordings, to count a core's candidates in.
+
+    Returns:
+        On the host, times such as `p50_us`. On a core, `instructions`, `flash_bytes` and `ram_bytes`.
+
+    Raises:
+        FalldlError: If the target is unknown, or its compiler or QEMU is missing.
+
+    Examples:
+        >>> falldl.bench("builtin", "cortex-m4", sensor_hz=104)["flash_bytes"]
     """
     if not (1 <= runs <= 10_000_000 and clock_mhz > 0):
         raise FalldlError("--runs is from 1 to 10,000,000, and --clock-mhz is above 0.")

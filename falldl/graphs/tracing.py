@@ -109,7 +109,7 @@ def scores_alike(detector: Detector, content: bytes) -> bool:
 
 
 def trace(detector: Detector, windows: np.ndarray, any_batch: bool = False) -> onnx.ModelProto:
-    """The newer exporter, on `torch.export`, gives graphs that the compiler cannot use: see docs/devices.md."""
+    """The newer exporter, on `torch.export`, gives graphs that the compiler cannot use: see docs/kernels.md."""
     try:
         return export(detector.cpu(), (torch.from_numpy(windows),), any_batch)
     except Exception as error:  # torch raises many kinds

@@ -82,6 +82,14 @@ def register_model(name: str, model: "Callable[..., nn.Module]") -> None:
         model: An `nn.Module` class, or a function that makes a module, of `(channels, samples, **settings)`; or a
             subclass of `Classifier`. The module maps windows of (n, channels, samples) to logits of (n,) or (n, 1),
             or of (n, 2) with the fall second. Its keyword arguments become `model.*` keys.
+
+    Raises:
+        FalldlError: If it takes other arguments, or one has the name of a key of training, such as `lr`.
+
+    Examples:
+        >>> def linear(channels, samples):
+        ...     return nn.Sequential(nn.Flatten(), nn.Linear(channels * samples, 1))
+        >>> falldl.register_model("linear", linear)
     """
     from falldl.models.networks.wrapping import as_detector
 

@@ -64,7 +64,8 @@ def in_a_column(figure: Figure) -> Figure:
 
 
 def title_of(column: str) -> str:
-    return TITLES.get(column, column if "." in column else column.replace("_", " "))  # a config's key stays as it is
+    """A config's key stays as it is."""
+    return column if "." in column else " ".join(TITLES.get(word, word) for word in column.split("_"))
 
 
 def columns_of(rows: Rows) -> list[str]:

@@ -164,6 +164,10 @@ class Stream:
     Args:
         model: From `load_model`.
         rate_hz: The rate of the samples that will be pushed; with timestamps, their usual rate.
+
+    Examples:
+        >>> stream = falldl.Stream(falldl.load_model("builtin"), rate_hz=100)
+        >>> alarms = stream.push(samples) + stream.flush()
     """
 
     def __init__(self, model: Scorer, rate_hz: float) -> None:
@@ -172,9 +176,17 @@ class Stream:
         self.last_alarm_s = -np.inf
 
     def push(self, samples: Any, times: Any = None) -> list[Alarm]:
-        """Take (n, 3) samples in g, and their times in seconds if they have any. Return the new alarms.
+        """Take the next samples.
 
-        A model with a gyroscope takes (n, 6): g, and then rad/s.
+        Args:
+            samples: (n, 3) in g. A model with a gyroscope takes (n, 6): g, and then rad/s.
+            times: Their seconds, if they are not evenly spaced.
+
+        Returns:
+            The new alarms.
+
+        Raises:
+            FalldlError: If the rows lack an axis, or only some chunks have times.
         """
         return self.decide(self.scanner.push(samples, times))
 

@@ -37,6 +37,15 @@ def compare(*runs: Model) -> Comparison:
 
     Args:
         runs: Runs, or their folders. Their test trials must be the same.
+
+    Returns:
+        The tables `runs` and `pairs`, each pair with its `difference`, interval and `verdict`; and `plot()`.
+
+    Raises:
+        FalldlError: If there are fewer than two, or their test trials differ.
+
+    Examples:
+        >>> falldl.compare("runs/mine", "runs/cnn4").pairs[0]["verdict"]
     """
     if len(runs) < 2:
         raise FalldlError("compare needs two or more runs. Give their folders.")

@@ -63,6 +63,15 @@ def detect(
         out: The folder for a cohort's report; by default under `runs/`.
         jobs: How many files are read at once.
         table_options: The command's flags for reading tables, such as `rate=100` or `units="m/s2"`.
+
+    Returns:
+        The table `alarms`, what was `inferred` and repaired, and for one file `plot()`.
+
+    Raises:
+        FalldlError: If one file cannot be trusted. In a cohort it is listed under `failed`.
+
+    Examples:
+        >>> falldl.detect("visit.csv", "builtin-wrist").alarms
     """
     for name in table_options.keys() - Hints.__dataclass_fields__.keys():
         raise unknown("option", name, Hints.__dataclass_fields__)

@@ -92,6 +92,15 @@ def evaluate(
         mode: One window for each trial, or whole recordings through the streaming detector.
         rotate: Turn each recording by a random rotation first.
         budget: False alarms per hour; sets the threshold on a run's validation recordings.
+
+    Returns:
+        The scores with their `intervals`, `groups` by age and sex, `caveats`, the table `predictions`, and `plot()`.
+
+    Raises:
+        FalldlError: If an exported model is given no dataset, or the dataset lacks the position or a sensor.
+
+    Examples:
+        >>> falldl.evaluate("builtin", "simulated", mode="stream")["sensitivity"]
     """
     if mode not in ("window", "stream") or not (budget is None or budget >= 0):
         raise FalldlError("The mode is window or stream, and a budget is zero or more false alarms per hour.")

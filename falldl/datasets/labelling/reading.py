@@ -30,6 +30,7 @@ from falldl.files.tables.table import Table
 from falldl.signals.units import UNITS_PER_G
 
 THREADS_FROM_BYTES = 1 << 18  # a shorter file is mostly Python's work, which threads only slow down
+THREADS_UP_TO_BYTES = 1 << 25  # a longer one has threads of its own, and is held in memory alone
 AGREEING = 0.8  # the share of a logger's plain files that must be read alike
 Logger = tuple[Any, ...]  # what the files of one logger have in common
 Settings = tuple[tuple[str, Any], ...]  # as hints
@@ -64,8 +65,9 @@ def read_entries(entries: list[Entry], labelling: Labelling, log: Log) -> Iterat
     gyro_votes: dict[Logger | None, Counter[str]] = defaultdict(Counter)
     overlaps, named_adls = Overlaps(), set[str]()
     later: list[tuple[Entry, Logger | None, bool]] = []
-    sizes = sum(path.stat().st_size for path in filter(os.path.isfile, (entry.path for entry in entries)))
-    outcomes = in_threads(read, entries, THREADS) if sizes > THREADS_FROM_BYTES * len(entries) else map(read, entries)
+    sizes = [path.stat().st_size for path in filter(os.path.isfile, (entry.path for entry in entries))]
+    has_threads = sum(sizes) > THREADS_FROM_BYTES * len(entries) and max(sizes) < THREADS_UP_TO_BYTES
+    outcomes = in_threads(read, entries, THREADS) if has_threads else map(read, entries)
 
     def accept(entry: Entry, outcome: Outcome) -> Iterator[Recording]:
         has_fall = any(recording.activity.is_fall for recording in outcome.recordings)

@@ -243,6 +243,7 @@ class Classifier(Network):
         self.net = self.build()
 
     def build(self) -> nn.Module:
+        """Make the module, from `self.spec.shape` and `self.settings`."""
         raise NotImplementedError
 
     def forward(self, windows: Tensor) -> Tensor:

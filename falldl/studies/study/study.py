@@ -42,6 +42,15 @@ def study(
         overrides: Values by dotted key, such as `{"study.grid.seed_everything": [0, 1, 2]}`.
         jobs: Local processes, of one thread each.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
+
+    Returns:
+        The tables `best`, `summary`, `folds`, `subjects`, `comparisons` and `predictions`, and `plot()`.
+
+    Raises:
+        FalldlError: If a key is wrong. A cell that fails raises nothing, and is listed under `failed`.
+
+    Examples:
+        >>> falldl.study("simulated_cnn.yaml", "runs/seeds", {"study.grid.seed_everything": [0, 1, 2]}).best
     """
     workers, planned = Workers(jobs, scheduler), plan(load_recipe(config), overrides or {})
     names = dict.fromkeys(name for cell in planned for name in dataset_names(cell.config))

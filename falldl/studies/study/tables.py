@@ -113,7 +113,7 @@ def over_seeds(rows: list[Row]) -> Row:
         {key: rows[0][key] for key in CONDITION}
         | {key: merged(key) for key in ("settings", "caveats")}
         | {key: mean(row[key] for row in rows) for key in AVERAGED}
-        | {"seeds": len(rows)}
+        | {"size": round(np.mean([row["size"] for row in rows])), "seeds": len(rows)}
         | {
             key: min(row[key] for row in rows)
             for key in ("people", "people_with_falls", "falls", "trials_without_subject")

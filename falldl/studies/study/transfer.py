@@ -33,6 +33,15 @@ def transfer(
     """Test on each dataset after training on itself (by subject folds), on each other one, and on all others.
 
     `datasets` replaces the config's. The other arguments are those of `study`.
+
+    Returns:
+        What `study` returns, with a row for each training set and test set.
+
+    Raises:
+        FalldlError: If a key is wrong, or too few datasets are prepared.
+
+    Examples:
+        >>> falldl.transfer("umafall_cnn.yaml", "runs/transfer", datasets=["umafall", "sisfall"]).plot()
     """
     workers, overrides = Workers(jobs, scheduler), overrides or {}
     recipe = override(load_recipe(config), {"study.protocols": {}})

@@ -55,6 +55,16 @@ def tune(
         jobs: Local processes, of one thread each.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         storage: The URL of an Optuna storage, in place of the journal file.
+
+    Returns:
+        `best`, a config that `fit` takes; the table `trials`; and `plot()`.
+
+    Raises:
+        FalldlError: If `out` holds a sweep of other settings, no trial finishes, or the machine fails.
+
+    Examples:
+        >>> sweep = falldl.tune("simulated_cnn.yaml", "runs/sweep", trials=20, jobs=2)
+        >>> run = falldl.fit(sweep.best, "runs/tuned")
     """
     changes = dict(overrides or {}) | ({} if trials is None else {"tune.trials": trials})
     folder = Path(out).expanduser()

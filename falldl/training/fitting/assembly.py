@@ -133,7 +133,21 @@ class WindowDataModule(DataModule):
 
     @classmethod
     def from_config(cls, config: Recipe, overrides: Mapping[str, Any] | None = None) -> "WindowDataModule":
-        """Crop and split the windows of a config, for a Lightning Trainer of your own."""
+        """Crop and split the windows of a config, for a Lightning Trainer of your own.
+
+        Args:
+            config: A YAML file, the name of a shipped recipe, or the same sections as a mapping.
+            overrides: Values by dotted key.
+
+        Returns:
+            A module with training, validation and test loaders.
+
+        Raises:
+            FalldlError: If a key is wrong, or the data cannot be split.
+
+        Examples:
+            >>> trainer.fit(model, falldl.WindowDataModule.from_config("simulated_cnn.yaml"))
+        """
         experiment = Experiment(load_config(config, overrides))
         settings, fold = experiment.config, experiment.fold
         replay = Assembly(settings, fold, experiment.pretrained).replay
@@ -151,6 +165,15 @@ def build_model(config: Recipe, overrides: Mapping[str, Any] | None = None) -> N
     Args:
         config: A YAML file, the name of a shipped recipe, or the same sections as a mapping.
         overrides: Values by dotted key, such as `{"model.width": 8}`.
+
+    Returns:
+        A LightningModule.
+
+    Raises:
+        FalldlError: If the config's model is no network.
+
+    Examples:
+        >>> model = falldl.build_model("simulated_cnn.yaml", {"model.width": 8})
     """
     settings = load_config(config, overrides)
     if not issubclass(MODELS[settings.model["name"]], Network):

@@ -46,6 +46,16 @@ def fit(
             It replaces the config's `init`.
         logger: Any Lightning logger, or several. They get each epoch's figures, and the test scores.
         callbacks: Lightning callbacks, for a network.
+
+    Returns:
+        The run, with its scores in `metrics`.
+
+    Raises:
+        FalldlError: If a key is wrong, the data cannot be split, `out` holds another run, or the device fails.
+
+    Examples:
+        >>> run = falldl.fit("simulated_cnn.yaml", "runs/mine", {"model": "resnet", "trainer.max_epochs": 5})
+        >>> run.plot()
     """
     settings, path = load_config(config, overrides), Path(out).expanduser()
     check_arguments(settings, ckpt_path, init, callbacks)
