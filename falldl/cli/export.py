@@ -43,9 +43,8 @@ def show(result: dict[str, Any]) -> None:
     caveats = result["provenance"]["caveats"] if result["torch"] else []
     options.print_scores({kind: result[kind] for kind in ("torch", "fp32", "int8")}, caveats)
     for name, size in result["bytes"].items():
-        if not name.startswith("vectors/"):
-            print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")
-    print(f"Wrote test vectors to {Path(result['out'], 'vectors')}")
+        print(f"Wrote {Path(result['out'], name)} ({size:,} bytes)")
+    print(f"Wrote {Path(result['out'], 'datasheet.html')}, and test vectors beside it")
     if result["torch"] and not result["int8"]:
         print("There is no int8 form: only networks have layers to quantise.")
     print(f"A window takes {result['macs']:,} MACs, and {result['int8_share']:.0%} of the weights are int8.")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from falldl.common.console import warn
-from falldl.common.files import read_json, working_in, write_bytes, write_json
+from falldl.common.files import read_json, working_in, write_bytes, write_json, write_text
 from falldl.export.datasheet import datasheet
 from falldl.export.reexport import is_same_model
 from falldl.export.vectors import FOLDER as VECTORS
@@ -71,14 +71,15 @@ def write_folder(folder: Path, files: dict[str, bytes], result: dict[str, Any], 
         result["stale"] = [name for name in result["stale"] if (folder / name).exists()]
         for name in result["stale"]:
             warn(f"{folder / name} is of an earlier model or threshold, and was left as it is. Export it again.")
-        for name in earlier.get("bytes", {}).keys() - files.keys():  # a user's own recordings must not linger
+        for name in set(earlier.get("vectors", ())) - files.keys():  # a user's own recordings must not linger
             if Path(name).parent == Path(VECTORS):
                 (folder / name).unlink(missing_ok=True)
         present_now = [name for name in (*FILE_NAMES.values(), LITERT_FILE) if (folder / name).exists()]
         result["datasheet"]["bytes"] = {name: (folder / name).stat().st_size for name in present_now}
-        files[DATASHEET] = datasheet(model, result).encode("utf-8", "replace")
-        write_bytes(folder / DATASHEET, files[DATASHEET])
-        result |= {"passed": outcome(result), "bytes": {name: len(content) for name, content in files.items()}}
+        write_text(folder / DATASHEET, datasheet(model, result))
+        result["vectors"] = [name for name in files if name.startswith(f"{VECTORS}/")]
+        sizes = {name: len(content) for name, content in files.items() if name not in result["vectors"]}
+        result |= {"passed": outcome(result), "bytes": sizes}
         write_json(folder / MANIFEST, result)
         (folder / UNFINISHED).unlink()
     return result

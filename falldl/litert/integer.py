@@ -173,6 +173,25 @@ class IntegerWriter(Writer):
         folded = Weights(codes.reshape(filters, reach, stride * channels).swapaxes(1, 2), weights.scale)
         return self.on_Conv(shape, Image(self.floats.reshape(tensor, (1, 1, length, stride * channels))), folded, *bias)
 
+    def padded(self, source: Image, taps: int, steps: int, fill: int, options: dict[str, Any]) -> tuple[Tensor, Table]:
+        (before, after), (stride,) = options.get("pads", (0, 0)), options.get("strides", [1])
+        if stride <= LONGEST_STRIDE:
+            return super().padded(source, taps, steps, fill, options)
+        return self.pad(source.tensor, before, after, fill), {0: VALID} | strides(stride)
+
+    def pool(self, operator: str, given: Tensor, taps: int, steps: int, geometry: Table) -> Tensor:
+        """With such a stride, each step of a pool becomes a row of its own."""
+        stride, (_, _, length, channels) = int(geometry[1]), given.shape
+        if stride <= LONGEST_STRIDE or taps > stride:
+            return super().pool(operator, given, taps, steps, geometry)
+        given = self.pad(given, 0, max(0, steps * stride - length), given.zero)
+        given = self.floats.on_Slice((1, 1, steps * stride, channels), given, [0], [steps * stride], [2])
+        rows = self.floats.reshape(given, (1, steps, stride, channels))
+        rows = self.floats.on_Slice((1, steps, taps, channels), rows, [0], [taps], [2])
+        options = {0: VALID} | strides(1) | {3: np.int32(taps), 4: np.int32(1)}
+        pooled = self.file.run(operator, [rows], self.file.like(rows, (1, steps, 1, channels)), options)
+        return self.floats.reshape(pooled, (1, 1, steps, channels))
+
     def dense(self, node: Node, source: View, weights: Any, bias: Any = None) -> Dense:
         weights, bias = (self.in_onnx_form(one, "") if isinstance(one, Weights) else one for one in (weights, bias))
         require(source.places.shape == (1, weights.shape[1]) and node.options.get("transB"))

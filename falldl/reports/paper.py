@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from falldl.common.console import show
 from falldl.common.errors import FalldlError
 from falldl.common.files import write_bytes, write_csv, write_text
-from falldl.reports.plots import COLUMN_INCHES, render, shrink_text
+from falldl.reports.plots import COLUMN_INCHES, render
 
 Rows = Sequence[Mapping[str, Any]]
 SUFFIXES = (".svg", ".pdf", ".csv", ".tex")
@@ -59,7 +59,6 @@ def in_a_column(figure: Figure) -> Figure:
         return figure
     narrow = copy.deepcopy(figure)
     narrow.set_size_inches(COLUMN_INCHES, height * max(0.55, COLUMN_INCHES / width))
-    shrink_text(narrow)
     return narrow
 
 

@@ -24,7 +24,16 @@ EMBEDDED: Any = {"pdf.fonttype": 42, "svg.hashsalt": "falldl"}  # publishers ref
 
 
 class Plot(Figure):
-    """A Figure that a notebook shows without pyplot."""
+    """A Figure that a notebook shows without pyplot, and whose text suits its width."""
+
+    def draw(self, renderer: Any) -> None:
+        is_narrow = self.get_figwidth() <= COLUMN_INCHES
+        for panel in self.axes * is_narrow:
+            panel.tick_params(labelsize=COLUMN_POINTS - 1, length=2, pad=2)
+        for text in self.findobj(Text):
+            text.set_parse_math("mathdefault" in text.get_text() or not text.get_text())  # a name may hold a $
+            text.set_fontsize(min(float(text.get_fontsize()), COLUMN_POINTS if is_narrow else np.inf))
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return render(self)
@@ -38,22 +47,10 @@ def canvas(width: float, height: float, rows: int = 1, columns: int = 1, **optio
     return figure, axes
 
 
-def shrink_text(figure: Figure) -> None:
-    for panel in figure.axes:
-        panel.tick_params(labelsize=COLUMN_POINTS - 1, length=2, pad=2)
-    for text in figure.findobj(Text):
-        text.set_fontsize(min(float(text.get_fontsize()), COLUMN_POINTS))
-
-
 def render(figure: Figure, kind: str = "png") -> bytes:
-    is_narrow = figure.get_figwidth() <= COLUMN_INCHES
-    if is_narrow:
-        shrink_text(figure)
-    for text in figure.findobj(Text):
-        text.set_parse_math("mathdefault" in text.get_text() or not text.get_text())  # a name may hold a $
     with io.BytesIO() as content, warnings.catch_warnings(), rc_context(EMBEDDED):
         warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks
-        figure.savefig(content, format=kind, dpi=220 if is_narrow else 120)
+        figure.savefig(content, format=kind, dpi=220 if figure.get_figwidth() <= COLUMN_INCHES else 120)
         return content.getvalue()
 
 

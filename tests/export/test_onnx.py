@@ -42,7 +42,7 @@ def test_a_loss_in_int8_fails_the_check(fitted, cli, tmp_path, monkeypatch):
 def test_exporting_another_model_leaves_no_old_onnx_file(fitted, tmp_path):
     falldl.export_model(fitted().path, tmp_path, format="c", max_drop=1)
     falldl.export_model(fitted(model="tree").path, tmp_path)
-    assert sorted(path.name for path in tmp_path.glob("[!.]*.*")) == ["export.json", "model.onnx"]
+    assert sorted(path.name for path in tmp_path.glob("[!.]*.*")) == ["datasheet.html", "export.json", "model.onnx"]
 
 
 @interruptions

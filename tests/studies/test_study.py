@@ -62,8 +62,9 @@ def test_a_study_is_stored_by_settings_and_the_same_in_parallel(recipe, cli, tmp
     )
     assert all(
         word in (tmp_path / "a/report.html").read_text()
-        for word in ("ANOVA", "tukey p", "Errors by activity", "Size against")
+        for word in ("ANOVA", "p (Tukey)", "Errors by activity", "Size against")
     )
+    assert "condition" not in (tmp_path / "a/report.html").read_text()
     assert cli("study", "--config", recipe(), "--out", tmp_path / "a", "--seeds", 1, 2)["computed"] == 4
     assert scores(cli("study", "--config", recipe(), "--out", tmp_path / "b", "--jobs", 2)) == scores(first)
 

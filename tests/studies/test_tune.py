@@ -58,7 +58,8 @@ def test_a_sweep_starts_from_the_recipe_prunes_and_hands_over_to_fit(command, cl
     best, usual = falldl.fit(tmp_path / "sweep/best.yaml", tmp_path / "run"), folds.Folds(load_config(FAST))[0]
     assert best.metrics["test"] == result["test"]["tuned"] and best.provenance["people_seen"] == usual.people_seen()
     assert set(best.fold().train.info.person) == set(usual.people_seen())
-    assert "Importances" in (tmp_path / "sweep/report.html").read_text()
+    assert "Not estimated" in (tmp_path / "sweep/report.html").read_text()
+    assert not (tmp_path / "sweep/importances.csv").exists()
     storage = JournalStorage(JournalFileBackend(str(tmp_path / "sweep/journal.log")))
     assert optuna.load_study(study_name=None, storage=storage).best_trial.number == result["finalists"][0]["trial"]
     monkeypatch.setattr("falldl.studies.tuning.sweep.test_once", None)  # the winner is not scored again
@@ -249,3 +250,10 @@ def test_cut_windows_are_kept_within_a_number_of_bytes():
     for size in (900, 800, 900, 700, 900, 800, 5000, 5000):
         assert memo.call(zeros, size).nbytes == size and memo.held_bytes <= 2000
     assert made == [900, 800, 700, 800, 5000, 5000]
+
+
+def test_importances_are_stored_once_enough_trials_are_complete(tmp_path):
+    recipe = FAST | {"model": "knn", "trainer": {}, "tune": {"folds": 2, "prune": False, "repeats": 0}}
+    falldl.tune(recipe, tmp_path, trials=10)
+    rows = read_csv(tmp_path / "importances.csv")
+    assert sum(float(row["importance"]) for row in rows) == pytest.approx(1) and rows[0]["trials"] == "10"

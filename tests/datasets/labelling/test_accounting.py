@@ -103,8 +103,9 @@ def test_one_odd_line_costs_a_sample_at_most(odd, root, cli):
     lines = path.read_text().splitlines()
     write(path, "\n".join([*lines[:251], odd, *lines[252:]]))
     found = cli("detect", path, "--threshold", 0)
-    assert [round(event["time_s"], 1) for event in found["events"]] == [12] and found["repairs"]
-    assert cli("prepare", "lab", root, "--falls", "fall")["repaired"]
+    assert [round(event["time_s"], 1) for event in found["events"]] == [12]
+    notes = found["repairs"], cli("prepare", "lab", root, "--falls", "fall")["repaired"]
+    assert all(notes) or "sat down" in odd  # whose row is whole
     (recording,) = falldl.load_dataset("lab")
     assert np.nanargmax(np.linalg.norm(recording.samples, axis=1)) == 12 * RATE_HZ
 
