@@ -8,14 +8,13 @@ import pytest
 from falldl.models.registry import MODELS
 from tests.firmware.helpers import needs_cc
 
-FIRST, *LATER = sorted((Path(__file__).parent / "fixtures").glob("release_*"))
-RELEASES = [FIRST, *(pytest.param(release, marks=pytest.mark.slow) for release in LATER)]  # each repeats the first
+RELEASES = sorted((Path(__file__).parent / "fixtures").glob("release_*"))  # each one's program runs the earlier ones
 
 
 @needs_cc
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_every_name_flag_key_and_c_symbol_is_still_there(release, data, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_every_name_flag_key_and_c_symbol_is_still_there(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(MODELS, "entries", dict(MODELS.entries))
-    today = runpy.run_path(str(release / "program.py"))["surface"]()
-    assert set((release / "surface.txt").read_text().splitlines()) - today == set()
+    today = runpy.run_path(str(RELEASES[-1] / "program.py"))["surface"]()
+    assert {line for one in RELEASES for line in (one / "surface.txt").read_text().splitlines()} - today == set()

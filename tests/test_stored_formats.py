@@ -88,3 +88,22 @@ def test_a_run_adapted_to_a_folder_gives_its_scores_and_so_does_its_export(store
     found = falldl.evaluate(stored / "export_adapted/model.int8.onnx", "folder")
     assert found["tp"] >= exported["tp"] > 0 and found["tp"] + found["fn"] == 12
     assert falldl.load_model(stored / "export_adapted/model.int8.onnx").threshold == pytest.approx(0.6)
+
+
+since_0_4 = pytest.mark.parametrize("stored", RELEASES[3:], ids=lambda path: path.name, indirect=True)
+
+
+@since_0_4
+def test_a_model_of_format_2_gives_its_lead_and_so_does_its_export(stored):
+    scores = json.loads((stored / "run_early/metrics.json").read_text())["stream"]
+    assert falldl.evaluate(stored / "run_early", mode="stream")["lead"]["median_s"] == pytest.approx(
+        scores["lead"]["median_s"], abs=0.1
+    )
+    model = falldl.load_model(stored / "export_early/model.int8.onnx")
+    assert model.spec.has_gyro and falldl.evaluate(model.name, "tiny", mode="stream")["lead"]["in_time"] > 0.5
+
+
+@since_0_4
+def test_a_users_network_gives_its_scores_without_its_code(stored):
+    scores = json.loads((stored / "run_own/metrics.json").read_text())["test"]
+    assert all(falldl.evaluate(stored / "run_own")[key] == pytest.approx(scores[key]) for key in ("tp", "fp", "auc"))

@@ -63,7 +63,8 @@ def scatter(
     for number, (name, points) in enumerate(groups.items()):
         if points:
             panel.plot(*zip(*points), "osD"[number // 10 % 3], alpha=0.75, markersize=4, label=f" {name}")
-    log_x = log_x and all(x > 0 for points in groups.values() for x, _ in points)
+    across = [x for points in groups.values() for x, _ in points]
+    log_x = log_x and max(across, default=0) > 10 * min(across, default=0) > 0
     panel.set(xlabel=x_label, ylabel=y_label, xscale="log" if log_x else "linear")
     legend(figure, loc="outside lower center", ncols=3)
     return figure

@@ -28,7 +28,7 @@ class Plot(Figure):
 
     def draw(self, renderer: Any) -> None:
         is_narrow = self.get_figwidth() <= COLUMN_INCHES
-        for panel in self.axes * is_narrow:
+        for panel in self.axes if is_narrow else ():
             panel.tick_params(labelsize=COLUMN_POINTS - 1, length=2, pad=2)
         for text in self.findobj(Text):
             text.set_parse_math("mathdefault" in text.get_text() or not text.get_text())  # a name may hold a $

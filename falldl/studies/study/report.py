@@ -45,7 +45,7 @@ def write_results(
     caveats = [caveat for row in best for caveat in row["caveats"].split("; ") if caveat]
     method = (
         f"{G_IN_WORDS} The study has {len(tables.cells)} results, one for each setting, seed and test set. "
-        "Where it tried several settings of a model, those shown were chosen on validation data."
+        "Where it tried several settings of a model, validation data chose among them, unless a note says otherwise."
     )
     page = Page("falldl study", finding(best, tables.metric), method, caveats)
     pairs = add_results(page, chosen, best, out) if best else []
