@@ -85,11 +85,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         if error.name not in NOT_IN_LIGHT_INSTALL:
             raise
+        unless = " (not on an Intel Mac, for which torch has no build)" if sys.platform == "darwin" else ""
         note(
             f"error: This needs {error.name}, which the light install leaves out. Give an .onnx file or a "
-            "built-in model if the command takes one, or run in the falldl checkout: pip install ."
-            + " (not on an Intel Mac, for which torch has no build)"
-            * (sys.platform == "darwin")
+            f"built-in model if the command takes one, or run in the falldl checkout{unless}: pip install ."
         )
     except MemoryError:
         note("error: There is not enough memory. Use narrower windows, a lower rate or a smaller model.")

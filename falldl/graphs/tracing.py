@@ -4,13 +4,12 @@ import io
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import onnx
 import torch
-from torch import Tensor, nn
-from torch.nn import functional
-from torch.overrides import TorchFunctionMode
+from torch import nn
 
 from falldl.common.console import silence
 from falldl.common.errors import FalldlError, first_line
@@ -20,6 +19,7 @@ from falldl.graphs.graph import OPSET, Unsupported
 from falldl.graphs.plain import plain, write
 from falldl.graphs.probing import count_macs
 from falldl.graphs.reading import read
+from falldl.graphs.traceable import Traceable
 from falldl.models.detector import Detector
 from falldl.models.networks.network import Network
 from falldl.models.stored import StoredNetwork
@@ -27,7 +27,6 @@ from falldl.runtime.model import INPUT, OUTPUT, Metadata, open_session
 from falldl.runtime.provenance import Provenance
 from falldl.signals.windows import WindowSpec
 
-ADAPTIVE: dict[Any, Any] = {functional.adaptive_avg_pool1d: torch.mean, functional.adaptive_max_pool1d: torch.amax}
 TOLERANCE = 1e-2  # rounding gives far less, and a branch that the trace has frozen far more
 
 
@@ -118,7 +117,8 @@ def trace(detector: Detector, windows: np.ndarray, any_batch: bool = False) -> o
 
 
 def export(module: nn.Module, inputs: tuple[Any, ...], any_batch: bool = False) -> onnx.ModelProto:
-    with io.BytesIO() as content, silence(), torch.random.fork_rng(devices=[]), Traceable():
+    unlogged = patch.object(torch._C, "_jit_onnx_log")  # which prints a graph that fails, among the results
+    with io.BytesIO() as content, silence(), unlogged, torch.random.fork_rng(devices=[]), Traceable():
         modes = {layer: layer.training for layer in module.modules()}  # which the tracer would all set alike
         torch.onnx.export(
             module,
@@ -155,36 +155,3 @@ def innermost(detector: Detector, is_meant: Callable[[nn.Module, tuple[Any, ...]
         hook.remove()
     layer = next((layer for layer, given in calls if given and is_meant(layer, given)), detector)
     return f"the layer {paths[layer]} ({type(layer).__name__})" if paths[layer] else f"{type(layer).__name__}.forward"
-
-
-class Traceable(TorchFunctionMode):
-    """Spells out what the tracer refuses, or writes in a form that ONNX Runtime does.
-
-    Under any such mode, torch's attention layers also leave their fused path, which has no ONNX form.
-    """
-
-    def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if function in ADAPTIVE and len(args) == 2:
-            return adaptive_pool(function, *args)
-        if function in (functional.conv1d, functional.conv2d) and len(args) == 7 and isinstance(args[4], str):
-            return with_margins(function, *args)
-        return function(*args, **kwargs or {})
-
-
-def adaptive_pool(function: Any, signal: Tensor, size: Any) -> Tensor:
-    length, count = int(signal.shape[-1]), int(np.ravel(size)[0])
-    if count == 1:
-        return ADAPTIVE[function](signal, -1, True)
-    if length % count == 0:
-        return function(signal, size)
-    spans = ((index * length // count, -(-(index + 1) * length // count)) for index in range(count))
-    return torch.cat([ADAPTIVE[function](signal[..., start:stop], -1, True) for start, stop in spans], -1)
-
-
-def with_margins(function: Any, signal: Tensor, weight: Tensor, *options: Any) -> Tensor:
-    """Write the padding "same" in numbers."""
-    bias, stride, padding, dilation, groups = options
-    reaches = (np.array([int(taps) for taps in weight.shape[2:]]) - 1) * dilation * (padding == "same")
-    if (reaches % 2).any():
-        signal = functional.pad(signal, [side for reach in reaches[::-1].tolist() for side in (0, reach % 2)])
-    return function(signal, weight, bias, stride, (reaches // 2).tolist(), dilation, groups)

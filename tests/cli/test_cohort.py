@@ -181,4 +181,5 @@ def test_the_report_is_written_when_the_reader_of_the_events_has_left(tmp_path):
     path = write(tmp_path / "a.csv", table(fall(np.arange(1500) / 50)))
     with start("detect", path, "--rate", 50, "--threshold", 0, "--jsonl", "--out", tmp_path / "out") as process:
         process.stdout.close()
+        assert "Traceback" not in process.stderr.read()
     assert process.returncode == 0 and (tmp_path / "out/report.html").exists()

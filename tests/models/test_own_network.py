@@ -158,7 +158,8 @@ def test_a_plug_in_is_named_by_its_path(tmp_path):
     environment = os.environ | {"FALLDL_PLUGINS": str(write(tmp_path / "my nets/json.py", SOURCE))}
     words = ["fit", "-c", write(tmp_path / "a.yaml", json.dumps(FAST)), "--model", "mine", "--out", tmp_path / "run"]
     done = subprocess.run([*COMMAND, *map(str, words), "--json"], env=environment, capture_output=True, text=True)
-    assert json.loads(done.stdout)["macs"] == 77 * 4 * 4 * (3 + 4) + 4, done.stderr
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["macs"] == 77 * 4 * 4 * (3 + 4) + 4
 
 
 @pytest.mark.slow
@@ -174,3 +175,29 @@ print(found.summary.column("size"))
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.strip() == "[59, 100]", done.stderr
+
+
+def test_functions_that_the_tracer_lacks_reach_every_export(tmp_path, monkeypatch, capfd):
+    class Jerk(nn.Sequential):
+        def forward(self, windows):
+            return super().forward(torch.diff(windows, 2).mT.swapaxes(1, 2))
+
+    def make(channels, samples):
+        return Jerk(nn.Conv1d(channels, 4, 3), nn.AdaptiveAvgPool1d(1), nn.Flatten(), nn.RMSNorm(4), nn.Linear(4, 1))
+
+    monkeypatch.setattr(MODELS, "entries", dict(MODELS.entries))
+    falldl.register_model("jerk", make)
+    falldl.fit(FAST, tmp_path / "run", SHORT | {"model": "jerk"})
+    assert "ONNX, int8, LiteRT, C and WebAssembly." in capfd.readouterr().err
+
+
+def test_a_network_that_cannot_be_traced_prints_nothing_among_the_results(tmp_path, monkeypatch, capfd):
+    class Odd(nn.Linear):
+        def forward(self, windows):
+            return super().forward(torch.special.i0(windows.mean(2)))
+
+    monkeypatch.setattr(MODELS, "entries", dict(MODELS.entries))
+    falldl.register_model("odd", lambda channels, samples: Odd(channels, 1))
+    falldl.fit(FAST, tmp_path / "run", SHORT | {"model": "odd"})
+    printed = capfd.readouterr()
+    assert not printed.out and "It will reach no export" in printed.err

@@ -95,12 +95,8 @@ def test_dask_gives_the_same_results_and_a_killed_worker_loses_no_cell(recipe, c
         scores(far) == scores(cli("study", "--config", recipe(), "--out", tmp_path / "near"))
         and workers[0].wait() == KILLED
     )
-    assert (
-        cli("tune", "--config", recipe({}), "--out", tmp_path / "sweep", "--trials", 2, "--scheduler", address)[
-            "states"
-        ]["complete"]
-        == 2
-    )
+    tune = ("tune", "--config", recipe({}), "--out", tmp_path / "sweep", "--trials", 2, "--tune.prune", "false")
+    assert cli(*tune, "--scheduler", address)["states"]["complete"] == 2
 
 
 def die_on_two(number):
