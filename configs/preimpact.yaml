@@ -12,7 +12,7 @@ data:
   trigger_negatives: all
   even_padding: false
   balance: sources
-  mine: 0.45
+  mine: 0.6
   epoch_windows: 38400
   batch_size: 128
   augment: {lever_m: 0.18, gain: 0.1, offset_g: 0.05, noise_g: 0.03, warp: 0.3, min_rate_hz: 20, clip_g: [4, 8, 16]}
@@ -22,9 +22,8 @@ trigger:
 model:
   name: preimpact
   weight_decay: 0.05
-  label_smoothing: 0.05
   threshold: specificity
   specificity: 0.97
 trainer:
   max_epochs: 10
-  keep: average
+  keep: last

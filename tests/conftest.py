@@ -55,6 +55,14 @@ def savefig():
         yield real
 
 
+@pytest.fixture(scope="session", autouse=True)
+def unsynced():
+    """No test cuts the power, and waiting for the disk takes a twentieth of a small fit."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda file: None)
+        yield
+
+
 @pytest.fixture
 def pictures(savefig, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", savefig)
