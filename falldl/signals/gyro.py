@@ -24,6 +24,7 @@ MISMATCH = 0.2  # how much better other axes must match
 NEAR = 2.5  # a unit fits to within this factor
 FASTEST = 75.0  # rad/s: no sensor's range passes 4,000°/s
 JUDGED_ROWS = 100_000  # at a time
+FIRST_ROWS = 32
 AS_GIVEN = np.eye(3)
 ARRANGEMENTS = np.array(
     [AS_GIVEN[[*order]] * signs for order in permutations(range(3)) for signs in product((1, -1), repeat=3)]
@@ -47,7 +48,8 @@ def named_units(text: str) -> str | None:
 
 def is_alive(gyro: np.ndarray) -> bool:
     """A column of zeros, or of any one value, is no gyroscope."""
-    return bool(len(gyro) and (np.fmax.reduce(gyro) > np.fmin.reduce(gyro)).all())
+    parts = (gyro[:FIRST_ROWS], gyro)  # the first nearly always tells
+    return bool(len(gyro)) and any((np.fmax.reduce(part) > np.fmin.reduce(part)).all() for part in parts)
 
 
 def smoothed(values: np.ndarray) -> np.ndarray:

@@ -204,8 +204,8 @@ def wearer_in_header(text: str) -> dict[str, Any]:
 
 def wearer_in_table(readme: RawFile | None, subject: str) -> dict[str, Any]:
     """Look a subject up in a table of id, age, height, weight and sex."""
-    pattern = rf"^\|\s*{subject}\s*\|([^|]*)\|[^|]*\|[^|]*\|\s*(F|M|Female|Male)\s*\|".encode()
+    pattern = rf"\n\| *{subject}\s*\|([^|]*)\|[^|]*\|[^|]*\|\s*(F|M|Female|Male)\s*\|".encode()
     with suppress(FalldlError):  # a damaged readme costs no recording
-        if readme and (row := re.search(pattern, readme.read(), re.M)):
+        if readme and (row := re.search(pattern, readme.read())):
             return wearer(row[1].decode("latin-1"), row[2].decode())
     return {}
