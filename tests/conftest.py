@@ -63,6 +63,15 @@ def unsynced():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def without_mps():
+    """On a Mac, a test's own Trainer would take it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "darwin":
+            patch.setattr("torch.backends.mps.is_available", lambda: False)
+        yield
+
+
 @pytest.fixture
 def pictures(savefig, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", savefig)

@@ -13,6 +13,7 @@ from falldl.common.console import track
 from falldl.common.errors import FalldlError
 from falldl.common.outputs import outputs_among
 from falldl.datasets.cache import data_root
+from falldl.datasets.labelling.sheet import as_on_windows
 from falldl.datasets.reader import Log
 from falldl.datasets.source import TAR_SUFFIXES, Source, fingerprint
 from falldl.files.archives import members
@@ -21,6 +22,7 @@ from falldl.files.folders import CLUTTER, entries_under
 from falldl.files.item import Item
 
 MAX_FILES = 100_000
+IS_WINDOWS = os.name == "nt"
 # Notes, code, pictures and models. Any other file is tried, so that a format that is not read gets its reason.
 NEVER_RECORDINGS = re.compile(
     r"^(readme|licen[sc]e|manifest|requirements\.)|\.(md|pdf|docx?|pptx|html|ya?ml|toml|ini|labels|pyc?|ipynb|r|m|ino"
@@ -115,7 +117,7 @@ def unpacked(path: Path, log: Log) -> Iterator[Path]:
                 log.skip(name.removeprefix(f"{path.name}/"), reason)
             for file in track(source.files, "Unpacking", len(source.files)):
                 name = file.name.removeprefix(f"{path.name}/")
-                name = re.sub(r'[<>:"|?*]', "_", name) if os.name == "nt" else name  # which Windows forbids
+                name = as_on_windows(name) if IS_WINDOWS else name
                 try:
                     target = top / name
                     if not target.resolve().is_relative_to(top):

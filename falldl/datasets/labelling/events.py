@@ -10,7 +10,7 @@ from falldl.common.errors import FalldlError
 from falldl.datasets.labelling.entries import Event
 from falldl.datasets.labelling.moments import Moment
 from falldl.datasets.labelling.options import Labelling, activity_of
-from falldl.datasets.labelling.sheet import FILE_COLUMN, BadLabel, Sheet, abridged, blame, folded
+from falldl.datasets.labelling.sheet import FILE_COLUMN, BadLabel, Sheet, abridged, as_on_windows, blame, folded
 from falldl.datasets.recording import Activity
 
 UNIT = "(s|secs?|seconds|ms)?"
@@ -158,7 +158,7 @@ class Finder:
         for name, path in files.items():
             folders = parts_of(path.parent.as_posix())
             for spelling, start in product({path.name, path.stem}, range(len(folders) + 1)):
-                self.by_end[*folders[start:], folded(spelling)].append(name)
+                self.by_end[*folders[start:], as_on_windows(folded(spelling))].append(name)
 
     def knows(self, cell: str) -> bool:
         return parts_of(cell.replace("\\", "/"))[-1:] in self.by_end
@@ -181,7 +181,7 @@ class Finder:
 
 
 def parts_of(path: str) -> tuple[str, ...]:
-    return tuple(part for part in PurePosixPath(folded(path)).parts if part not in ("..", "/"))
+    return tuple(part for part in PurePosixPath(as_on_windows(folded(path))).parts if part not in ("..", "/"))
 
 
 def ends_with(parts: tuple[str, ...], end: list[str] | tuple[str, ...]) -> bool:

@@ -16,7 +16,16 @@ from falldl.datasets.labelling.contents import Contents
 from falldl.datasets.labelling.entries import Entry, Event, Listing
 from falldl.datasets.labelling.moments import Moment
 from falldl.datasets.labelling.options import Labelling, activity_of
-from falldl.datasets.labelling.sheet import FILE_COLUMN, BadLabel, Sheet, abridged, blame, folded, number_in
+from falldl.datasets.labelling.sheet import (
+    FILE_COLUMN,
+    BadLabel,
+    Sheet,
+    abridged,
+    as_on_windows,
+    blame,
+    folded,
+    number_in,
+)
 from falldl.datasets.recording import EFFORTS, POSITIONS, Activity
 from falldl.files.hints import Hints
 from falldl.files.tables.cells import is_number
@@ -181,6 +190,8 @@ def listed_file(folder: Path, name: str) -> Path:
     try:
         if name and path.is_file():
             return path
+        if name and (folder / as_on_windows(name)).is_file():
+            return folder / as_on_windows(name)
         alike = [other for other in path.parent.glob("*") if folded(other.name) == folded(path.name)]
     except (OSError, ValueError):
         alike = []

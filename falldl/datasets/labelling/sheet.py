@@ -139,6 +139,11 @@ def whole_rows(lines: list[str], first_number: int) -> Iterator[tuple[int, str]]
         raise FalldlError(f"line {start} opens a quote that is never closed. Correct it")
 
 
+def as_on_windows(name: str) -> str:
+    """An archive's member is unpacked there under such a name, and tables still find it by its own."""
+    return re.sub(r'[<>:"|?*]', "_", name)
+
+
 def folded(text: str) -> str:
     return unicodedata.normalize("NFC", text).casefold()
 

@@ -1,11 +1,13 @@
 """Every column, row, name and file is used or listed, and what could change a label is refused."""
 
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
 
 import falldl
+from falldl.datasets.labelling import contents
 from tests.datasets.labelling.labs import RATE_HZ, lab, save, signal, trials
 from tests.datasets.labelling.test_survey import suggested
 from tests.helpers import write
@@ -140,3 +142,14 @@ def test_seconds_that_were_read_off_a_paused_recording_find_their_fall(root, cli
     (recording,) = falldl.load_dataset("lab")
     (fall,) = (trial for trial in recording.trials if trial.activity.is_fall)
     assert np.nanmax(np.linalg.norm(recording.samples[fall.start : fall.stop], axis=1)) > 4
+
+
+@pytest.mark.parametrize("table", ["file,subject,label\np1/10:30.csv,ann,fall", "file,time\np1/10:30.csv,2"])
+def test_a_member_that_windows_cannot_name_is_unpacked_and_found(table, root, monkeypatch):
+    monkeypatch.setattr(contents, "IS_WINDOWS", True)
+    with zipfile.ZipFile("lab.zip", "w") as archive:
+        archive.write(save(root / "a.csv", signal(4, [2])), "p1/10:30.csv")
+        archive.writestr("manifest.csv", table)
+    events = {"events": write(root / "events.csv", table)} if "time" in table else {}
+    dataset = falldl.prepare("lab", "lab.zip", **events)
+    assert falls() == 1 and dataset[0].name == ("p1/10_30.csv" if events else "p1/10:30.csv")
