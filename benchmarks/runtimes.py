@@ -38,14 +38,19 @@ class Runtime(NamedTuple):
     files: str = "*.onnx"
     most_changed: float = 0.005
     step: int = 1
+    known_faults: tuple[str, ...] = ()  # RECIPES that the table shows, but that do not fail the check
 
 
 RUNTIMES = {
     "OpenVINO": Runtime("openvino", "latest", "openvino"),
     "OpenCV": Runtime("opencv", "latest", "opencv-python-headless"),
-    "the older OpenCV": Runtime("opencv", "older", "opencv-python-headless"),
+    # It wants a GRU's first state spelt out, misreads uneven padding, and miscomputes the int8 transformer.
+    "the older OpenCV": Runtime(
+        "opencv", "older", "opencv-python-headless", known_faults=("gru", "tcn", "transformer")
+    ),
     "tract": Runtime("tract", "latest", "tract"),
-    "onnx's evaluator": Runtime("evaluator", None, "onnx", step=50),  # it is plain Python
+    # It is plain Python, and fails on a padded MaxPool of stride 1.
+    "onnx's evaluator": Runtime("evaluator", None, "onnx", step=50, known_faults=("inception",)),
     "LiteRT": Runtime("litert", None, "ai-edge-litert", "*.tflite"),
     "LiteRT Micro": Runtime("micro", None, "tflite-micro", "*.tflite", 0.01),
 }
@@ -119,11 +124,15 @@ with tempfile.TemporaryDirectory() as name:
         expected |= lay_out(model, dataset, folder)
     print(f"Against ONNX Runtime {version('onnxruntime')}, on up to {WINDOWS} windows of {dataset.name}:")
     print("the largest difference, float / int8, and in brackets the decisions that changed.\n")
-    print(f"| | {' | '.join(Path(model).name for model in models)} |")
-    print("|---" * (1 + len(models)) + "|")
-    for label, runtime in RUNTIMES.items():
-        results = list(compared(runtime, tools, work, expected))
-        cells = [cell([found for found in results if found[0].parent == folder]) for folder in folders]
-        print(f"| {label.removeprefix('the older ')} {release(runtime, tools)} | {' | '.join(cells)} |", flush=True)
-        failures += [f"{label}, {path.relative_to(work)}: {fault}" for path, _, _, fault in results if fault]
+    results = {label: list(compared(runtime, tools, work, expected)) for label, runtime in RUNTIMES.items()}
+    headings = [f"{label.removeprefix('the older ')} {release(runtime, tools)}" for label, runtime in RUNTIMES.items()]
+    print(f"| | {' | '.join(headings)} |\n{'|---' * (1 + len(RUNTIMES))}|")
+    for model, folder in zip(models, folders):
+        name, cells = Path(model).name, []
+        for label, runtime in RUNTIMES.items():
+            own = [found for found in results[label] if found[0].parent == folder]
+            cells.append(cell(own))
+            if sys.argv[2:] or name not in runtime.known_faults:
+                failures += [f"{label}, {name}/{path.name}: {fault}" for path, _, _, fault in own if fault]
+        print(f"| `{name}` | {' | '.join(cells)} |")
 sys.exit("\n".join(failures) or 0)

@@ -199,7 +199,10 @@ class Quantiser:
 
 
 def stored_small(graph: Graph, weights: np.ndarray) -> str:
-    """Give int8 weights to float arithmetic. Runtimes fold Cast and Mul as they load, but keep a DequantizeLinear."""
+    """Give int8 weights to float arithmetic, in a form that runtimes fold as they load.
+
+    They would keep a DequantizeLinear. OpenVINO takes Cast and Mul for one, and then miscomputes an LSTM.
+    """
     codes, scale = in_steps(weights.reshape(-1, weights.shape[-1]))
     cast = graph.add("Cast", codes.reshape(weights.shape), to=onnx.TensorProto.FLOAT)
-    return graph.add("Mul", cast, scale.reshape(*weights.shape[:-1], 1))
+    return graph.add("Div", cast, 1 / scale.reshape(*weights.shape[:-1], 1))
