@@ -6,6 +6,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+# Many tests start Python, which would compile the package each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint docs notebooks builtin
 

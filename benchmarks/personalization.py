@@ -16,6 +16,7 @@ from falldl.graphs.tracing import to_onnx
 from falldl.runtime import events
 from falldl.runtime.model import ExportedModel
 from falldl.runtime.personal import personalize
+from falldl.runtime.provenance import Provenance
 from falldl.runtime.stream import Scanner
 from falldl.training.config import load_config
 from falldl.training.fitting.assembly import fit_detector
@@ -28,7 +29,7 @@ def trained_without(name):
     config = load_config("builtin.yaml")
     config = config.changed({"data.dataset": [other for other in config.data.dataset if other != name]})
     fold = Folds(config)[0]
-    graph = quantise(to_onnx(fit_detector(config, fold), {}), calibration_windows(fold.train))
+    graph = quantise(to_onnx(fit_detector(config, fold), Provenance()), calibration_windows(fold.train))
     return ExportedModel(graph.SerializeToString())
 
 

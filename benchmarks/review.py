@@ -28,6 +28,7 @@ import falldl
 from falldl.cli import main
 from falldl.common.console import print_table, track
 from falldl.common.files import write_csv
+from falldl.metrics.events import TOLERANCE_S
 from falldl.runtime import events
 from falldl.runtime.model import builtin_for
 
@@ -67,7 +68,7 @@ def review_and_fit(recordings, start, model, position):
 def label_of(alarm, recordings, model):
     """An alarm in a fall's trial but away from its impact stays unmarked."""
     one, time_s = events.replay(model, recordings[int(Path(alarm["file"]).stem)]), float(alarm["time_s"])
-    is_fall = any(abs(time_s - impact) <= events.TOLERANCE_S for impact in one.impacts)
+    is_fall = any(abs(time_s - impact) <= TOLERANCE_S for impact in one.impacts)
     return "fall" if is_fall else "adl" if one.is_ordinary(time_s) else ""
 
 
