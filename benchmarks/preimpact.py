@@ -21,7 +21,7 @@ from falldl.training.splitting.sources import recordings_of
 SEEDS, SPECIFICITY, PER_DAY = (0, 1, 2), 0.97, 15
 SENSORS = {"acc": ["acc"], "acc, gyro": ["acc", "gyro"]}
 WITH_FALLS = ("sisfall", "umafall", "erciyes", "fallalld")
-LEFT_OUT, EVERYDAY = "fallalld", "hapt"  # no choice of the design has seen either
+LEFT_OUT, EVERYDAY = ("fallalld", "sisfall"), "hapt"
 
 
 def fitted(config, folder, changes):
@@ -66,15 +66,15 @@ def after(name, seed, folder):
     return {"SisFall": {"G": run.metrics["test"]["gmean"]}, "UMAFall": {"G": outside["gmean"]}}
 
 
-def everyday(name, seed, folder):
+def everyday(left_out, seed, folder):
     """Train on all else, and test the int8 model on falls and hours that were left out."""
-    changes = {"data.dataset": [one for one in WITH_FALLS if one != LEFT_OUT], "data.sensors": ["acc"]}
+    changes = {"data.dataset": [one for one in WITH_FALLS if one != left_out], "data.sensors": ["acc"]}
     model = load_exported(fitted("preimpact.yaml", folder, changes | {"data.split": "none", "seed_everything": seed}))
-    falls, hours = (replayed(model, falldl.load_dataset(one).recordings(["waist"])) for one in (LEFT_OUT, EVERYDAY))
+    falls, hours = (replayed(model, falldl.load_dataset(one).recordings(["waist"])) for one in (left_out, EVERYDAY))
     budgeted = events.threshold_for_budget(model, falldl.load_dataset(EVERYDAY), PER_DAY / 24)
     found = {"in time": in_time(model, falls, model.threshold)}
     found["triggers a day"] = events.event_scores(model, hours, model.threshold)["false_alarms_per_day"]
-    return {"FallAllD and HAPT": found | {f"in time at {PER_DAY} a day": in_time(model, falls, budgeted)}}
+    return {f"{left_out} and {EVERYDAY}": found | {f"in time at {PER_DAY} a day": in_time(model, falls, budgeted)}}
 
 
 def measured(table, name, seed, out):
@@ -89,7 +89,7 @@ def spread(values):
     return f"{np.mean(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
-TABLES = {"before": (before, SENSORS), "after": (after, SENSORS), "everyday": (everyday, ["acc"])}
+TABLES = {"before": (before, SENSORS), "after": (after, SENSORS), "everyday": (everyday, LEFT_OUT)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -101,7 +101,7 @@ if __name__ == "__main__":
         results = {name: [measured(table, name, seed, args.out) for seed in args.seeds] for name in names}
         print_table(
             [
-                {"sensors": name, "tested on": place} | {key: spread([s[place][key] for s in seeds]) for key in figures}
+                {"variant": name, "tested on": place} | {key: spread([s[place][key] for s in seeds]) for key in figures}
                 for name, seeds in results.items()
                 for place, figures in seeds[0].items()
             ]
