@@ -1,6 +1,8 @@
 """Compound operators, spelt with the few that both the C compiler and the LiteRT writer know."""
 
+import math
 from functools import partial, reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from falldl.graphs.graph import Graph, Node, Unsupported, integers, is_plain_den
 
 # atanh(erf(x)) / x up to 4, as a polynomial in x * x, highest power first. The erf is then within 2e-5.
 ERF_SERIES = (-0.0001535131, -0.001107414, 0.1033785, 1.128286)
-LOWEST = float(np.finfo(np.float32).min)
+LOWEST, TINY = float(np.finfo(np.float32).min), float(np.finfo(np.float32).tiny)
 
 
 def in_primitives(graph: Graph) -> Graph:
@@ -20,7 +22,7 @@ def spell_out(graph: Graph, node: Node) -> str | None:
     rule = getattr(Primitives(graph, node), f"on_{node.operator}", None)
     try:
         return rule and rule(*node.inputs, **node.options)
-    except (Unsupported, TypeError, LookupError) as error:
+    except (Unsupported, TypeError, ValueError, LookupError) as error:
         raise Unsupported(f"{node.operator} in this form") from error
 
 
@@ -44,6 +46,8 @@ class Primitives:
             return self.add("Div", 1.0, self.on_Pow(x, self.graph.constant(-power)))
         if power == 0.5:
             return self.add("Sqrt", x)
+        if power % 1:  # whose base cannot be negative
+            return self.add("Exp", self.add("Mul", self.add("Log", self.add("Max", x, TINY)), power))
         require(power in range(1, 9))
         return x if power == 1 else self.add("Mul", x, self.on_Pow(x, self.graph.constant(power - 1)))
 
@@ -60,6 +64,9 @@ class Primitives:
 
     def on_GreaterOrEqual(self, a: str, b: str) -> str:
         return self.add("LessOrEqual", b, a)
+
+    def on_Sign(self, x: str) -> str:
+        return self.add("Div", x, self.add("Max", self.add("Abs", x), TINY))
 
     def on_PRelu(self, x: str, slope: Any) -> str:
         return self.add("Add", self.add("Relu", x), self.add("Mul", self.add("Min", x, 0.0), slope))
@@ -135,6 +142,47 @@ class Primitives:
 
     def on_GlobalMaxPool(self, x: str) -> str:
         return self.reduce("Max", x, range(2, len(self.shape)))
+
+    def on_CumSum(self, x: str, axis: str) -> str:
+        """Add copies that are shifted by 1, 2, 4 and so on (Hillis and Steele 1986)."""
+        along = self.graph.constants[axis].item() % len(self.shape)
+        length = self.shape[along]
+        for shift in (2**step for step in range((length - 1).bit_length())):
+            x = self.add("Add", x, self.padded(sliced(self.graph, x, along, 0, length - shift), along, shift, 0, 0))
+        return x
+
+    def on_Resize(self, x: str, *sizes: str, mode: bytes = b"nearest", **options: Any) -> str:
+        """Only along the last axis. A resized ramp shows where each step is read."""
+        require(mode != b"cubic" and self.graph.infer(self.node)[0][:-1] == self.shape[:-1])
+        ramp = self.graph.constant(np.broadcast_to(np.arange(self.shape[-1], dtype=np.float32), self.shape))
+        places = self.graph.evaluate(self.node._replace(inputs=(ramp, *sizes)))[(0,) * (len(self.shape) - 1)].round(5)
+        steps = (np.floor(places), np.ceil(places))
+        below, above = (self.add("Gather", x, step.astype(np.int64), axis=len(self.shape) - 1) for step in steps)
+        if mode == b"nearest":
+            return below
+        return self.add("Add", below, self.add("Mul", self.add("Sub", above, below), places % 1))
+
+    def on_Einsum(self, a: str, b: str, equation: bytes) -> str:
+        """Lay both operands out as stacks of matrices, and multiply those."""
+        given, result = equation.decode().replace(" ", "").split("->")
+        first, second = given.split(",")
+        size = dict(zip(first + second, self.graph.shapes[a] + self.graph.shapes[b], strict=True))
+        stacked = [letter for letter in result if letter in first and letter in second]
+        rows, columns = ([letter for letter in result if letter not in other] for other in (second, first))
+        summed = [letter for letter in first if letter not in result]
+
+        def in_order(x: str, letters: Any, wanted: Any) -> str:
+            require(sorted(letters) == sorted(wanted))
+            return self.add("Transpose", x, perm=[letters.index(letter) for letter in wanted])
+
+        def as_stack(x: str, letters: str, *groups: list[str]) -> str:
+            shape = (math.prod(size[letter] for letter in group) for group in groups)
+            return self.add("Reshape", in_order(x, letters, [*chain(*groups)]), integers(*shape))
+
+        left, right = as_stack(a, first, stacked, rows, summed), as_stack(b, second, stacked, summed, columns)
+        letters = stacked + rows + columns
+        product = self.add("Reshape", self.add("MatMul", left, right), integers(*(size[letter] for letter in letters)))
+        return in_order(product, letters, result)
 
     def on_Pad(self, x: str, pads: str, fill: str = "", mode: bytes = b"constant") -> str:
         for axis, (before, after) in enumerate(self.graph.constants[pads].reshape(2, -1).T.tolist()):

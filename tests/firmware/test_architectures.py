@@ -76,6 +76,30 @@ def test_the_zoo_keeps_its_budget_and_its_bits_on_every_core(name):
     assert int8_share(onnx.load_from_string(model.content)) == 1
 
 
+RARER = {
+    "cumsum": lambda x, _: 0.2 * x.cumsum(2),
+    "nearest": lambda x, _: nn.functional.interpolate(x, scale_factor=2),
+    "linear": lambda x, _: nn.functional.interpolate(x, size=13, mode="linear"),
+    "linear to the corners": lambda x, _: nn.functional.interpolate(x, size=31, mode="linear", align_corners=True),
+    "signed root": lambda x, _: x.sign() * x.abs() ** 0.3,
+    "generalised mean": lambda x, _: (x.clamp(min=1e-6) ** 3).mean(2) ** (1 / 3),
+    "einsum that pools": lambda x, dense: torch.einsum("bt,bct->bc", dense(x.mT)[:, :, 0].softmax(1), x),
+    "einsum with weights": lambda x, dense: torch.einsum("bct,dc->bdt", x, dense.weight),
+    "einsum of attention": lambda x, _: torch.einsum("bhcq,bhck->bhqk", *[x.unflatten(1, (2, 2))] * 2).amax(3),
+}
+
+
+@pytest.mark.parametrize("name", cases(["einsum that pools"], [name for name in RARER if name != "einsum that pools"]))
+def test_rarer_operators_score_alike_in_every_form(name):
+    def make(channels, samples):
+        layers = nn.Sequential(nn.Conv1d(channels, 4, 3, 2), Do(RARER[name], nn.Linear(4, 2)), nn.Flatten())
+        return layers.append(nn.Linear(layers(torch.zeros(1, channels, samples)).shape[1], 1))
+
+    detector, exact, small = forms(make)
+    assert exact.score(WINDOWS) == pytest.approx(detector.score(WINDOWS), abs=2e-4)
+    assert_follows_onnx_runtime(detector, small)
+
+
 def test_a_layer_that_is_kept_in_float_is_compiled_too():
     def make(channels, samples):
         grouped = nn.Conv1d(4, 6, 3, 2, padding=2, dilation=2, groups=2)

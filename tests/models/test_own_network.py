@@ -124,7 +124,7 @@ class Branching(nn.Module):
     ("layer", "words"),
     [
         (Spectrum(), "no export, and its run will need its code: the layer 0 (Spectrum) cannot be traced"),
-        (nn.Upsample(scale_factor=2), "not to C and WebAssembly, because of the layer 0 (Upsample), with the operator"),
+        (nn.ConvTranspose1d(3, 2, 3), "because of the layer 0 (ConvTranspose1d), with the operator ConvTranspose"),
         (Branching(), "its trace scores otherwise"),
     ],
 )
