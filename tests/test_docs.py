@@ -67,6 +67,7 @@ def one_of_each(cells):
 
 
 @pytest.mark.parametrize("recipe", [name for name in shipped_recipes() if not name.startswith("study_")])
+@pytest.mark.slow
 def test_a_shipped_recipe_fits(recipe, quick):
     changes = {"data.validation": 0.25} | (
         {"data.dataset": "umafall"} if recipe in ("lab.yaml", "preimpact.yaml") else {}

@@ -67,6 +67,7 @@ def examine_or_die(detector, path, examine=run.examine):
     return os._exit(9) if path.suffix == ".gt3x" else examine(detector, path)
 
 
+@pytest.mark.slow
 def test_a_file_that_kills_its_process_stops_no_other(cohort, cli, monkeypatch):
     monkeypatch.setattr(run, "examine", examine_or_die)
     rows = cli("detect", "study/p1", "study/p2", "--out", "out", code=1)["files"]

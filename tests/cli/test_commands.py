@@ -40,6 +40,7 @@ def modules_after(*words):
     )
 
 
+@pytest.mark.slow
 def test_help_is_light_and_the_device_side_needs_no_torch(tmp_path):
     assert not {"numpy", "torch", "rich"} & modules_after("--help")
     path = write(tmp_path / "a.csv", RECORDING)
@@ -88,6 +89,7 @@ def test_the_demo_says_that_it_is_simulated(data, tmp_path, capsys):
     assert json.loads((tmp_path / "demo/export/export.json").read_text())["int8"]["gmean"] > 0.9
 
 
+@pytest.mark.slow
 def test_a_users_reader_and_network_plug_in(data, tmp_path):
     write(tmp_path / "my_lab.py", PLUGIN)
     for who in range(3):

@@ -28,6 +28,7 @@ for _ in range(50):
 
 
 @posix_only
+@pytest.mark.slow
 def test_every_interrupt_ends_the_workers():
     done = subprocess.run([sys.executable, "-c", INTERRUPTED_50_TIMES], capture_output=True, text=True, timeout=300)
     assert (done.stdout.split(), done.stderr) == (["0"] * 50, "")

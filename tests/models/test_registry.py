@@ -72,6 +72,7 @@ def test_a_model_learns_reloads_and_exports(name, fitted, tmp_path):
 
 
 @pytest.mark.parametrize("features", FEATURES)
+@pytest.mark.slow
 def test_every_feature_set_runs_inside_the_graph(features, fitted, tmp_path):
     run = fitted(model="autoencoder", model__features=features, trainer__max_epochs=2)
     result = falldl.export_model(run.path, tmp_path, max_drop=1)

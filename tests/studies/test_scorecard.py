@@ -96,6 +96,7 @@ def test_no_fit_sees_what_it_is_tested_on_nor_a_dataset_kept_for_tests(recipe):
     ]
 
 
+@pytest.mark.slow
 def test_a_scorecard_adds_up_resumes_and_reports(recipe, cli, tmp_path, request):
     command = ("scorecard", "--config", recipe, "--out", tmp_path / "card")
     result = cli(*command, "--jobs", 2)

@@ -52,6 +52,7 @@ def scores(result):
     return [{key: value for key, value in row.items() if key != "seconds"} for row in result["summary"]]
 
 
+@pytest.mark.slow
 def test_a_study_is_stored_by_settings_and_the_same_in_parallel(recipe, cli, tmp_path):
     first = cli("study", "--config", recipe(), "--out", tmp_path / "a")
     assert (first["computed"], len(first["best"]), first["best"][0]["seeds"]) == (8, 4, 2)

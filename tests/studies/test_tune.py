@@ -108,6 +108,7 @@ def test_a_front_within_a_budget(cost, limit, command, cli, tmp_path):
 
 
 @pytest.mark.parametrize("model", MODELS.names())
+@pytest.mark.slow
 def test_every_model_can_be_tuned_as_it_is(model, command, cli):
     result = cli(*command(2), "--model", model, "--data.half_width_s", 2.5, "--trainer.max_epochs", 1)
     assert result["states"]["fail"] == 0 and result["test"]["tuned"]["auc"] is not None

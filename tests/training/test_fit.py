@@ -36,6 +36,7 @@ def test_the_run_folder(pictures, tmp_path):
     assert report.count("data:image/png;base64,iVBOR") >= 2 and "https:" not in report and "Errors by subject" in report
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_weights_with_or_without_workers(fitted, tmp_path):
     assert same_weights(fitted().path, falldl.fit(FAST, tmp_path / "a", {"data.num_workers": 1}).path)
     assert not same_weights(fitted().path, falldl.fit(FAST, tmp_path / "b", {"seed_everything": 1}).path)

@@ -69,6 +69,7 @@ def test_a_refused_checkpoint_leaves_its_folder_free(fitted, recipe, resume, cli
 
 
 @pytest.mark.parametrize(("keep", "workers"), [("best", 1), ("average", 0)])
+@pytest.mark.slow
 def test_a_resumed_fit_with_workers_and_mining_equals_an_unbroken_one(keep, workers, tmp_path):
     mining = {"data.mine": 0.4, "data.trigger_negatives": "all"}
     config = load_config(FAST, {"trainer.max_epochs": 3, "trainer.keep": keep} | mining)
