@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 import falldl
+from falldl.datasets.prepare import load_for
 from falldl.export.reexport import reexported
 from falldl.litert.writer import to_litert
 from falldl.metrics import alarms
@@ -73,7 +74,7 @@ def lay_out(model, dataset, folder):
     falldl.export_model(model, folder, max_drop=1)
     forms = {path: falldl.load_model(path) for path in folder.glob("*.onnx")}
     int8 = forms[folder / "model.int8.onnx"]
-    windows = falldl.cut_windows(dataset.with_gyro() if int8.spec.has_gyro else dataset, int8.spec).x
+    windows = falldl.cut_windows(load_for(dataset.name, int8.spec.has_gyro), int8.spec).x
     windows = windows[np.random.default_rng(0).permutation(len(windows))[:WINDOWS]]
     np.save(folder / "windows.npy", windows)
     for name, content in (("model.tflite", to_litert(int8)), ("fixed.int8.onnx", reexported(int8, None, True).content)):

@@ -155,11 +155,12 @@ class Primitives:
         """Only along the last axis. A resized ramp shows where each step is read."""
         require(mode != b"cubic" and self.graph.infer(self.node)[0][:-1] == self.shape[:-1])
         ramp = self.graph.constant(np.broadcast_to(np.arange(self.shape[-1], dtype=np.float32), self.shape))
-        places = self.graph.evaluate(self.node._replace(inputs=(ramp, *sizes)))[(0,) * (len(self.shape) - 1)].round(5)
-        steps = (np.floor(places), np.ceil(places))
-        below, above = (self.add("Gather", x, step.astype(np.int64), axis=len(self.shape) - 1) for step in steps)
+        last = len(self.shape) - 1
+        places = self.graph.evaluate(self.node._replace(inputs=(ramp, *sizes)))[(0,) * last].round(5)
+        below = self.add("Gather", x, np.floor(places).astype(np.int64), axis=last)
         if mode == b"nearest":
             return below
+        above = self.add("Gather", x, np.ceil(places).astype(np.int64), axis=last)
         return self.add("Add", below, self.add("Mul", self.add("Sub", above, below), places % 1))
 
     def on_Einsum(self, a: str, b: str, equation: bytes) -> str:
